@@ -1,0 +1,67 @@
+"""A live laboratory for proteins on curved cell membranes.
+
+Lengths are in µm, times in s and energies in kT.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from spinelab.chain.chain import Chain
+from spinelab.dynamics import presets
+from spinelab.dynamics.events import Bleach, Change, Mark, Paint, Release
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import Parameter, Phase, Reaction, Source, Species
+from spinelab.errors import BlowUpError, InputError, InputWarning
+from spinelab.geometry import shapes
+from spinelab.geometry.load import load_surface
+from spinelab.geometry.select import HalfSpace, Patch, Rim
+from spinelab.geometry.surface import Surface
+from spinelab.storage.model_file import load_model, save_model
+from spinelab.storage.simulation import Simulation
+from spinelab.version import __version__
+
+if TYPE_CHECKING:
+    from spinelab.ui.lab import Lab as Lab
+
+# These bring in widgets, pandas or matplotlib, and so load on first use.
+_LAZY = {"Lab": "spinelab.ui.lab"}
+
+__all__ = [
+    "Bleach",
+    "BlowUpError",
+    "Chain",
+    "Change",
+    "HalfSpace",
+    "InputError",
+    "InputWarning",
+    "Mark",
+    "Model",
+    "Paint",
+    "Parameter",
+    "Patch",
+    "Phase",
+    "Reaction",
+    "Release",
+    "Rim",
+    "Simulation",
+    "Source",
+    "Species",
+    "Surface",
+    "__version__",
+    "load_model",
+    "load_surface",
+    "presets",
+    "save_model",
+    "shapes",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'spinelab' has no attribute '{name}'")
+    module = import_module(_LAZY[name])
+    return getattr(module, name, module)
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_LAZY])

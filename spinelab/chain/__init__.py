@@ -1,0 +1,1 @@
+"""The Markov chain that stands for diffusion on a surface."""

@@ -1,0 +1,62 @@
+"""The balanced scheme: H_ij = d_i K_ij w_j d_j, with K_ij = exp(−r_ij²/ℓ²) and w = A exp(−U)."""
+
+import numpy as np
+from scipy import sparse
+
+from spinelab.chain.hops import Hops, scale_both_sides
+from spinelab.compute import Array
+from spinelab.geometry.reach import gaussian_weights, mask_key, paths_on
+from spinelab.geometry.surface import Surface
+from spinelab.geometry.topology import side_lengths
+
+# Neighbours reach this many hop lengths.
+REACH = 2.6
+# The mean squared length of a Gaussian hop cut off there, in ℓ².
+_VARIANCE = 1 - REACH**2 / np.expm1(REACH**2)
+
+
+def hop_length(surface: Surface) -> float:
+    """Long enough that the Gaussian is well sampled even among the larger faces."""
+    areas = surface.areas
+    longest = side_lengths(surface.vertices, surface.faces).max(axis=1)
+
+    def large(sizes: Array) -> float:
+        return float(np.quantile(sizes, 0.95, weights=areas, method="inverted_cdf"))
+
+    typical = np.average(areas, weights=areas)
+    sampled = max(1.4 * typical**0.5, 1.3 * large(areas) ** 0.5, 0.6 * large(longest))
+    # The last term keeps even the largest face tied to its neighbours.
+    return float(max(sampled, 0.35 * longest.max()))
+
+
+def balanced_hops(
+    surface: Surface, boltzmann: Array | None = None, blocked: Array | None = None
+) -> Hops:
+    """The hop matrix whose equilibrium is area × `boltzmann`; none enters a `blocked` face."""
+    if boltzmann is not None:
+        return _build(surface, surface.areas * boltzmann, blocked)
+    key = mask_key(blocked)
+    return surface._memo("hops", key, lambda: _build(surface, surface.areas.copy(), blocked))
+
+
+def _build(surface: Surface, weights: Array, blocked: Array | None) -> Hops:
+    length = hop_length(surface)
+    everywhere = np.arange(len(weights))
+    reached = gaussian_weights(paths_on(surface, blocked), everywhere, length, REACH * length)
+    # A pair is kept only if each face reaches the other, with the mean of the two distances.
+    gaussian = reached.multiply(reached.T).sqrt()
+    del reached
+    flows = scale_both_sides(gaussian, weights * _balance(gaussian, weights))
+    return Hops(flows, weights, _VARIANCE * length**2, surface._order)
+
+
+def _balance(gaussian: sparse.csr_array, weights: Array) -> Array:
+    """d such that d_i Σ_j K_ij w_j d_j is 1, or just below it."""
+    matrix = gaussian.astype(np.float64)
+    scale = 1 / np.sqrt(matrix @ weights)
+    for _ in range(500):
+        sums = scale * (matrix @ (weights * scale))
+        if np.abs(sums - 1).max() < 1e-4:
+            break
+        scale /= np.sqrt(sums)
+    return scale / np.sqrt(sums.max() + 1e-6)

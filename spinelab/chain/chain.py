@@ -1,0 +1,196 @@
+"""Diffusion on one surface: build it once, then ask it many questions."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spinelab.chain.absorbing import Edge, bridged_edge, landing_edge
+from spinelab.chain.balanced import balanced_hops
+from spinelab.chain.draws import checked_seed, stream
+from spinelab.chain.published import published_hops
+from spinelab.chain.rules import Rules
+from spinelab.chain.spreading import spread
+from spinelab.chain.stopped import stopped_sum
+from spinelab.chain.walking import walk
+from spinelab.compute import Array
+from spinelab.errors import InputError, number, positive, unknown, whole
+from spinelab.geometry.surface import Region, Surface
+
+SCHEMES = ("balanced", "published")
+_MAX_HOPS = 100_000
+_MAX_ENERGY_RANGE = 300
+
+
+def hops_per_step(epsilon: float, variance: float) -> float:
+    count = epsilon * epsilon / variance
+    if count > _MAX_HOPS:
+        raise InputError(
+            f"a step of ε = {epsilon:.3g} µm is {count:.1e} hops on this mesh; "
+            "check the units of the mesh and of D, or shorten dt"
+        )
+    return count
+
+
+class Chain:
+    """A random walk between faces, with D = ε²/(4 dt).
+
+    Give `diffusion` (µm²/s) or `epsilon` (µm). `potential` is in kT, one value a face.
+    `cutoff` (r₀, by default 3ε) and `area_factor` belong to `scheme="published"`.
+    """
+
+    def __init__(
+        self,
+        surface: Surface,
+        diffusion: float | None = None,
+        dt: float = 0.1,
+        *,
+        epsilon: float | None = None,
+        potential: ArrayLike | None = None,
+        scheme: str = "balanced",
+        cutoff: float | None = None,
+        area_factor: bool = True,
+    ) -> None:
+        if not isinstance(surface, Surface):
+            raise InputError("a chain needs a Surface, from load_surface or spinelab.shapes")
+        if (diffusion is None) == (epsilon is None):
+            raise InputError("give either diffusion (µm²/s) or epsilon (µm)")
+        if scheme not in SCHEMES:
+            raise unknown("scheme", scheme, SCHEMES)
+        self.surface, self.scheme, self.dt = surface, scheme, positive("dt", dt)
+        if epsilon is None:
+            epsilon = np.sqrt(4 * number("diffusion", diffusion, 0) * self.dt)
+        self.epsilon = number("epsilon", epsilon, 0)
+        self.diffusion = self.epsilon**2 / (4 * self.dt)
+        boltzmann = None if potential is None else _boltzmann(surface, potential)
+        if scheme == "published":
+            reach = None if cutoff is None else positive("cutoff", cutoff)
+            self._hops = published_hops(surface, self.epsilon, reach, area_factor, boltzmann)
+            self._count = 1.0
+        elif cutoff is not None or not area_factor:
+            raise InputError('cutoff and area_factor apply only to scheme="published"')
+        else:
+            self._hops = balanced_hops(surface, boltzmann)
+            self._count = hops_per_step(self.epsilon, self._hops.variance)
+
+    def evolve(self, p: ArrayLike, steps: int = 1) -> Array:
+        """The probability (or amount) on each face, `steps` later."""
+        mass = self._hops.mass
+        return mass * self.expectation(self.surface.per_face("p", p) / mass, steps)
+
+    def walk(self, faces: ArrayLike, steps: int = 1, seed: int | None = None) -> Array:
+        """The faces that walkers starting on `faces` are on, `steps` later."""
+        walkers, seed = self._walkers(faces), checked_seed(seed)
+        labels = np.arange(len(walkers))
+        for step in range(whole("steps", steps)):
+            walk(self._hops, self._count, Rules(), walkers, labels, stream(seed, step))
+        return walkers.astype(np.int64).reshape(np.shape(faces))
+
+    def stationary(self) -> Array:
+        """The equilibrium probability of each face."""
+        return self._hops.mass / self._hops.mass.sum()
+
+    def expectation(
+        self, f: ArrayLike, steps: int = 1, g: ArrayLike | Callable[[int], ArrayLike] | None = None
+    ) -> Array:
+        """E[f(X_N) + Σ_{k<N} g(X_k)] from every face; `g` may be a function of the step k."""
+        values = self.surface.per_face("f", f)
+        for step in reversed(range(whole("steps", steps))):
+            # The chain is reversible, so a backward step is a forward step of a density.
+            values = spread(self._hops, self._count, Rules(), values)
+            if g is not None:
+                values += self.surface.per_face("g", g(step) if callable(g) else g)
+        return values
+
+    def stopped_expectation(
+        self, target: Region, f: ArrayLike | None = None, g: ArrayLike | None = None
+    ) -> Array:
+        """E[f(X_τ) + Σ_{k<τ} g(X_k)] from every face, τ being the step that reaches `target`.
+
+        A face that cannot reach the target gets infinity.
+        """
+        at_exit = self.surface.per_face("f", 0 if f is None else f)
+        per_step = self.surface.per_face("g", 0 if g is None else g)
+        edge = self._edge(target)
+        if self._count == 0:
+            return np.where(edge.gap == 0, at_exit, np.inf)
+        # A continuous path meets the edge halfway through its last hop, on average.
+        last_hop = 0.5 if self.scheme == "balanced" else 1.0
+        values = stopped_sum(self._hops, edge, at_exit, per_step / self._count, last_hop)
+        return np.where(np.isnan(values), np.inf, values)
+
+    def first_passage_time(self, target: Region) -> Array:
+        """The mean time in seconds to reach `target`, from every face."""
+        return self.stopped_expectation(target, g=self.dt)
+
+    def hitting_probability(self, target: Region, before: Region) -> Array:
+        """The chance, from every face, of reaching `target` before the other region."""
+        wanted, rival = self._faces_of(target), self._faces_of(before)
+        if (wanted & rival).any():
+            raise InputError("the two targets overlap; give regions that share no face")
+        chance = self.stopped_expectation(wanted | rival, f=wanted)
+        return np.where(np.isinf(chance), 0.0, np.clip(chance, 0, 1))
+
+    def survival(self, target: Region, start: Region, steps: int) -> Array:
+        """The share of walkers not yet at `target` after 0 to `steps` steps.
+
+        They begin spread evenly over the region `start`.
+        """
+        rules, mass = Rules(gap=self._edge(target).gap), self._hops.mass
+        amount = self.surface.areas * self._faces_of(start)
+        density = np.where(rules.gap == 0, 0.0, amount / amount.sum() / mass)
+        alive = [density @ mass]
+        for _ in range(whole("steps", steps)):
+            density = spread(self._hops, self._count, rules, density)
+            alive.append(density @ mass)
+        return np.array(alive)
+
+    def walk_until(
+        self, target: Region, faces: ArrayLike, steps: int, seed: int | None = None
+    ) -> tuple[Array, Array]:
+        """Sampled walkers' arrival times in seconds, and their last faces.
+
+        A time is the middle of the step that reached `target` (its end, in the published
+        scheme), or infinity if `steps` were not enough.
+        """
+        edge, walkers, seed = self._edge(target), self._walkers(faces), checked_seed(seed)
+        rules, last = Rules(gap=edge.gap), walkers.astype(np.int64)
+        times = np.where(edge.gap[walkers] == 0, 0.0, np.inf)
+        labels = np.flatnonzero(times)
+        walkers = walkers[labels]
+        for step in range(whole("steps", steps)):
+            if not len(labels):
+                break
+            absorbed = walk(self._hops, self._count, rules, walkers, labels, stream(seed, step))
+            times[labels[absorbed]] = (step + (0.5 if self.scheme == "balanced" else 1)) * self.dt
+            last[labels] = np.where(absorbed, edge.exit[walkers], walkers)
+            walkers, labels = walkers[~absorbed], labels[~absorbed]
+        return times, last
+
+    def _faces_of(self, region: Region) -> Array:
+        if not (mask := self.surface.mask(region)).any():
+            raise InputError("the region is empty: it holds no face")
+        return mask
+
+    def _edge(self, target: Region) -> Edge:
+        if self.scheme == "published":
+            return landing_edge(self._faces_of(target))
+        return bridged_edge(self.surface, self._hops, self._faces_of(target))
+
+    def _walkers(self, faces: ArrayLike) -> Array:
+        walkers, count = np.ravel(faces), len(self.surface.faces)
+        if walkers.size and walkers.dtype.kind not in "iu":
+            raise InputError(f"walkers start on face numbers, not on {walkers.dtype} values")
+        if ((walkers < 0) | (walkers >= count)).any():
+            raise InputError(f"a walker's face is out of range: faces run from 0 to {count - 1}")
+        return walkers.astype(np.uint32)
+
+
+def _boltzmann(surface: Surface, potential: ArrayLike) -> Array:
+    energy = surface.per_face("potential", potential)
+    if np.ptp(energy) > _MAX_ENERGY_RANGE:
+        raise InputError(
+            f"the potential spans {np.ptp(energy):.3g} kT, more than {_MAX_ENERGY_RANGE}; "
+            "check that it is in units of kT"
+        )
+    return np.exp(energy.min() - energy)

@@ -1,0 +1,1 @@
+"""Models, and the stepping of proteins, reactions and fields."""

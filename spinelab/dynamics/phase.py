@@ -1,0 +1,76 @@
+"""The phase field, coupled both ways to the proteins through one free energy:
+
+    F = ∫ D_q |∇q|²/2 + ρ (1 − q²)²/4  +  (g πa²/2) Σ_k α₃ₖ (η̄ ∗ (q + 1)²)(X_k)
+
+The phase follows ∂q/∂t = −δF/δq. A protein's energy in kT is its term of F times 2u/(g πa²).
+"""
+
+import numpy as np
+
+from spinelab.chain.balanced import balanced_hops
+from spinelab.chain.chain import hops_per_step
+from spinelab.chain.rules import Rules
+from spinelab.chain.spreading import spread
+from spinelab.compute import Array, kernel
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import Phase
+from spinelab.dynamics.smoothing import Smoothing
+from spinelab.geometry.reach import mask_key, paths_on
+
+# The paper's rates depend on its number of sites; these are what they come to at 29,000.
+RHO_PER_ALPHA2 = 4 / 29_000
+DIFFUSION_PER_ALPHA1 = 4.3e-10
+# Closer to ±1 than this, q is set to it, and level stretches then cost nothing.
+_SETTLED = 1e-5
+
+
+class PhaseField:
+    def __init__(self, model: Model, phase: Phase) -> None:
+        surface, blocked, a = model.surface, model._blocked, model._number(phase.a)
+        self.dt, self.grip = model.dt, model._number(phase.grip)
+        self.rho = RHO_PER_ALPHA2 * model._number(phase.alpha2)
+        self.strength = model._number(phase.gain) * np.pi * a * a
+        diffusion = DIFFUSION_PER_ALPHA1 * model._number(phase.alpha1)
+        self.hops = balanced_hops(surface, blocked=blocked)
+        self.count = hops_per_step(np.sqrt(4 * diffusion * self.dt), self.hops.variance)
+        self.smoothing = surface._memo(
+            "smoothing",
+            (a, mask_key(blocked)),
+            lambda: Smoothing(paths_on(surface, blocked), surface.areas, surface._order, a),
+        )
+
+    def exposure(self, q: Array) -> Array:
+        """U/α₃ = u η̄ ∗ (q + 1)², in kT."""
+        return self.smoothing.of_field(_mismatch(q, self.grip))
+
+    def source(self, faces: Array, alpha3: Array, cloud: Array | None) -> Array:
+        """g Σ_k α₃ₖ η(x − X_k). `cloud` is Σ α₃ × concentration, for species that are fields."""
+        rate = self.smoothing.of_points(faces, self.strength * alpha3)
+        return rate if cloud is None else rate + self.smoothing.of_field(self.strength * cloud)
+
+    def advance(self, q: Array, faces: Array, alpha3: Array, cloud: Array | None) -> Array:
+        diffused = spread(self.hops, self.count, Rules(), q)
+        return _relax(diffused, self.source(faces, alpha3, cloud), self.rho, self.dt)
+
+
+@kernel
+def _mismatch(q: Array, grip: float) -> Array:
+    squares = np.empty(len(q))
+    for i in range(len(q)):
+        squares[i] = grip * (q[i] + 1) ** 2
+    return squares
+
+
+@kernel
+def _relax(q: Array, source: Array, rho: float, dt: float) -> Array:
+    """∂q/∂t = −source (q + 1), then ∂q/∂t = ρ q (1 − q²); both are solved exactly."""
+    after, decay = np.empty(len(q)), max(np.exp(-2 * rho * dt), 1e-100)
+    for i in range(len(q)):
+        value = q[i]
+        if source[i] > 0 and value > _SETTLED - 1:
+            value = (value + 1) * np.exp(-source[i] * dt) - 1
+        after[i] = value
+    for i in range(len(q)):
+        value = after[i] / np.sqrt(decay + (1 - decay) * after[i] ** 2)
+        after[i] = np.sign(value) if abs(abs(value) - 1) < _SETTLED else value
+    return after

@@ -1,0 +1,94 @@
+"""Every number of a model that can be set by name: by a slider, `--set`, a sweep or an event."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from spinelab.dynamics.channels import rate_unit
+from spinelab.dynamics.entries import Part, Quantity, Value
+from spinelab.dynamics.equation import parse_equation
+from spinelab.dynamics.expression import names_in, parse
+from spinelab.dynamics.parts import Reaction, Source, Species
+from spinelab.geometry.shapes import NECK_RANGE
+
+if TYPE_CHECKING:
+    from spinelab.dynamics.model import Model
+
+SHAPE_QUANTITIES = {
+    "neck_width": Quantity(
+        "Neck width", "µm", "The neck's diameter at its waist.", NECK_RANGE, *NECK_RANGE, live=False
+    ),
+    "area": Quantity("Area", "µm²", "The membrane's size.", (0.25, 4), live=False, main=False),
+    "faces": Quantity(
+        "Mesh size", "faces", "More is finer and slower.", (5e3, 1e5), live=False, main=False
+    ),
+}
+_DT = Quantity("Time step", "s", "The time one step takes.", (0.001, 1), live=False, main=False)
+_UNDESCRIBED = Quantity("", "", "A parameter of this model.", (0, 0), low=-1e300)
+
+
+@dataclass(frozen=True)
+class Setting:
+    value: float
+    meaning: Quantity
+    entry: str = ""  # the kind of entry it fills, such as "epsilon"
+
+
+def settings_of(model: "Model") -> dict[str, Setting]:
+    recipe = model.surface.origin.recipe if model.surface.origin else {}
+    found = {
+        key: Setting(float(recipe[key]), meaning, key)
+        for key, meaning in SHAPE_QUANTITIES.items()
+        if key in recipe
+    }
+    uses = list(_uses(model))
+    for key, parameter in model.parameters.items():
+        users = [use for use in uses if isinstance(use[1], str) and key in names_in(parse(use[1]))]
+        direct = [(path, meaning) for path, value, meaning in users if value == key]
+        path, meaning = direct[0] if direct else ("", _UNDESCRIBED)
+        low, high = meaning.span
+        meaning = replace(
+            meaning,
+            label=parameter.label or (meaning.label.split(" of ")[0] if direct else key),
+            unit=parameter.unit or meaning.unit,
+            help=parameter.help or meaning.help,
+            span=(
+                low if parameter.low is None else parameter.low,
+                high if parameter.high is None else parameter.high,
+            ),
+            live=all(use[2].live for use in users),
+        )
+        found[key] = Setting(parameter.value, meaning, path.partition(".")[2])
+    for path, value, meaning in uses:
+        if not isinstance(value, str):
+            # Once a model names parameters, those are what its author wants moved.
+            meaning = replace(meaning, main=meaning.main and not model.parameters)
+            found[path] = Setting(value, meaning, path.partition(".")[2])
+    return found | {"dt": Setting(model.dt, _DT, "dt")}
+
+
+def _uses(model: "Model") -> Iterator[tuple[str, Value, Quantity]]:
+    for key, part in model._parts().items():
+        for entry, value, meaning in part._quantities():
+            if entry != "alpha3" or model.phase is not None:
+                yield f"{key}.{entry}", value, _described(part, entry, meaning)
+
+
+def _described(part: Part, entry: str, meaning: Quantity) -> Quantity:
+    """Say whose quantity it is."""
+    if isinstance(part, Reaction):
+        reactants, products, _ = parse_equation(part.equation)
+        order = len(products if entry.startswith("back") else reactants)
+        label = f"{meaning.label} of {part.name or part.equation}"
+        return replace(meaning, label=label, unit=meaning.unit or rate_unit(order))
+    if isinstance(part, Species | Source):
+        owner = part.name if isinstance(part, Species) else part.species
+        region = entry.partition(".")[2]
+        return replace(meaning, label=f"{meaning.label} of {owner}" + (region and f" in {region}"))
+    return meaning
+
+
+def with_entry(part: Part, entry: str, value: float) -> Part:
+    name, _, region = entry.partition(".")
+    changed = getattr(part, name) | {region: value} if region else value
+    return replace(part, **{name: changed})  # type: ignore[type-var]

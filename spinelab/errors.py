@@ -1,0 +1,65 @@
+"""The errors a user can cause, and the checks that raise them."""
+
+import difflib
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from numbers import Real
+from typing import Any
+
+
+class InputError(ValueError):
+    """Something given to spinelab cannot be used; the message says why and what to do."""
+
+
+class BlowUpError(InputError):
+    """A run grew without bound and was stopped at its last good step."""
+
+
+class InputWarning(UserWarning):
+    """Something given to spinelab was used, but is probably not what was meant."""
+
+
+def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, pointing at the nearest one."""
+    names = list(known)
+    folded = {candidate.lower(): candidate for candidate in names}
+    nearest = difflib.get_close_matches(str(name).lower(), folded, n=1, cutoff=0.5)
+    hint = f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
+    choices = f" Choose from: {', '.join(names)}." if names else " There are none."
+    return InputError(f"unknown {kind} {brief(name)}.{hint}{choices}")
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Say where an InputError raised inside arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e300:
+        raise InputError(f"{name} must be a finite number, not {brief(value)}")
+    if not low <= float(value) <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {bounds}, not {float(value):g}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value) <= 0:
+        raise InputError(f"{name} must be above 0, not {value:g}")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+    if not number(name, value, low, high).is_integer():
+        raise InputError(f"{name} must be a whole number, not {value:g}")
+    return int(value)

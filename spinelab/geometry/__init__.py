@@ -1,0 +1,1 @@
+"""Surfaces: made, read, repaired and measured."""

@@ -1,0 +1,126 @@
+"""Selectors: regions given by a rule."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from spinelab.compute import Array
+from spinelab.errors import InputError, brief, number, positive, whole
+from spinelab.geometry.reach import flood, new_flood, paths_on
+from spinelab.geometry.surface import Selector, Surface
+from spinelab.geometry.topology import boundary_loops
+
+Point = tuple[float, float, float]
+
+
+def as_point(name: str, value: Any) -> Point:
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 3:
+        raise InputError(f"{name} must be three numbers, x, y and z, not {brief(value)}")
+    x, y, z = (number(name, coordinate) for coordinate in value)
+    return x, y, z
+
+
+def nearest_face(surface: Surface, point: Point) -> int:
+    return int(np.argmin(((surface.centroids - point) ** 2).sum(axis=1)))
+
+
+@dataclass(frozen=True)
+class Patch(Selector):
+    """The faces within `radius` µm, along the surface, of the face nearest to `centre`."""
+
+    centre: Point
+    radius: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "centre", as_point("centre", self.centre))
+        object.__setattr__(self, "radius", positive("radius", self.radius))
+
+    def select(self, surface: Surface) -> Array:
+        paths, origin = paths_on(surface), nearest_face(surface, self.centre)
+        found = new_flood(paths)
+        inside = np.zeros(len(surface.faces), bool)
+        inside[found.faces[: flood(paths, origin, self.radius, found)]] = True
+        # Unfolding overestimates far across a curved surface, where a chain of steps does not.
+        steps = dijkstra(surface._steps, indices=origin, limit=self.radius)
+        return inside | np.isfinite(steps)
+
+
+@dataclass(frozen=True)
+class HalfSpace(Selector):
+    """The faces on the side that `normal` points to, of the plane through `point`."""
+
+    point: Point
+    normal: Point
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "point", as_point("point", self.point))
+        object.__setattr__(self, "normal", as_point("normal", self.normal))
+        if not any(self.normal):
+            raise InputError("normal must not be zero")
+
+    def select(self, surface: Surface) -> Array:
+        return (surface.centroids - self.point) @ self.normal > 0
+
+
+@dataclass(frozen=True)
+class Rim(Selector):
+    """The faces along one boundary loop: the one nearest to `near`, or else the longest."""
+
+    near: Point | None = None
+
+    def __post_init__(self) -> None:
+        if self.near is not None:
+            object.__setattr__(self, "near", as_point("near", self.near))
+
+    def select(self, surface: Surface) -> Array:
+        edges = surface._edges
+        if not (loops := boundary_loops(edges)):
+            raise InputError("the surface is closed: it has no boundary loop to select")
+
+        def rank(loop: Array) -> float:
+            first, second = surface.vertices[edges.ends[loop].T]
+            if self.near is None:
+                return -np.linalg.norm(first - second, axis=1).sum()
+            return np.linalg.norm((first + second) / 2 - self.near, axis=1).min()
+
+        return np.isin(surface.faces, edges.ends[min(loops, key=rank)]).any(axis=1)
+
+
+@dataclass(frozen=True, repr=False)
+class Faces(Selector):
+    """A mask as a model keeps it: face numbers from 0, on a surface that has `of` faces."""
+
+    numbers: tuple[int, ...]
+    of: int
+
+    def __post_init__(self) -> None:
+        count = whole("of", self.of, 1)
+        if not isinstance(self.numbers, list | tuple) or not all(
+            type(face) is int and 0 <= face < count for face in self.numbers
+        ):
+            raise InputError(f"numbers must be a list of face numbers from 0 to {count - 1}")
+        object.__setattr__(self, "numbers", tuple(self.numbers))
+
+    def __repr__(self) -> str:
+        return f"<{len(self.numbers):,} of {self.of:,} faces>"
+
+    def select(self, surface: Surface) -> Array:
+        if len(surface.faces) != self.of:
+            raise InputError(
+                f"this region lists faces of a surface with {self.of:,} of them, but the surface "
+                f"has {len(surface.faces):,}; a Patch or HalfSpace would follow a change of shape"
+            )
+        mask = np.zeros(self.of, bool)
+        mask[list(self.numbers)] = True
+        return mask
+
+
+def as_rule(region: Any) -> str | Selector:
+    """A region in a form that can be compared and stored."""
+    if isinstance(region, str | Selector):
+        return region
+    if isinstance(region, np.ndarray) and region.dtype == bool and region.ndim == 1:
+        return Faces(tuple(np.flatnonzero(region).tolist()), len(region))
+    raise InputError(f"a region is a name, a boolean mask or a selector, not {brief(region)}")

@@ -1,0 +1,1 @@
+"""Measurements, sweeps and the studies of the paper."""
