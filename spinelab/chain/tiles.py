@@ -4,7 +4,8 @@ Nearby faces have nearly the same neighbours, so a tile is half full and takes n
 than CSR, while one load of x serves eight rows.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from llvmlite import ir
@@ -81,7 +82,7 @@ def _multiply(start: int, stop: int, tiles: Tiles, x: Array, levels: Array, out:
                 out[rows[tile, lane]] = level * row_sums[rows[tile, lane]]
 
 
-@intrinsic
+@cast(Callable[..., Any], intrinsic)
 def _tile_product(
     _: Any, first: Any, last: Any, columns: Any, weights: Any, x: Any, sums: Any
 ) -> Any:

@@ -79,7 +79,7 @@ class Model:
 
     @property
     def probabilities(self) -> dict[str, float]:
-        """The probability per step of each reaction between particles, whichever way it is given."""
+        """The probability per step of each reaction between particles, however it is given."""
         return {str(c): c.probability for c in self._channels if c.probability is not None}
 
     def with_parameters(
@@ -311,5 +311,5 @@ def _place(key: str, part: Part) -> str:
 def _reshaped(surface: Surface, changes: Mapping[str, float]) -> Surface:
     if not changes or surface.origin is None:
         return surface
-    recipe = surface.origin.recipe | dict(changes)
+    recipe: dict[str, Any] = {**surface.origin.recipe, **changes}
     return SHAPES[recipe.pop("shape")](**recipe)

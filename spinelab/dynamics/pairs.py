@@ -35,7 +35,7 @@ def _bucket(x: int, y: int, z: int, size: int) -> np.uint64:
 
 
 @inlined
-def _cell(points: Array, k: int, axis: int, scale: float, shift: float) -> int:
+def _cell(points: Array, k: int, axis: int, scale: float, shift: float) -> np.int64:
     return np.int64(np.floor(points[k, axis] * scale - shift))
 
 

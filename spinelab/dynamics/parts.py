@@ -14,7 +14,7 @@ from spinelab.geometry.surface import Region
 MAX_PARTICLES = 10_000_000
 
 _DIFFUSION = Quantity("D", "µm²/s", "How fast it spreads over the membrane.", (0, 0.2))
-_EPSILON = Quantity("Step length ε", "µm", "How far a protein wanders in a step.", (0.01, 0.2))
+_EPSILON = Quantity("Step length ε", "µm", "How far proteins wander.", (0.01, 0.2))
 _COUNT = Quantity(
     "Count", "molecules", "How many there are at the start.", (0, 5000), live=False, main=False
 )

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 SHAPE_QUANTITIES = {
     "neck_width": Quantity(
-        "Neck width", "µm", "The neck's diameter at its waist.", NECK_RANGE, *NECK_RANGE, live=False
+        "Neck width", "µm", "Its diameter at the waist.", NECK_RANGE, *NECK_RANGE, live=False
     ),
     "area": Quantity("Area", "µm²", "The membrane's size.", (0.25, 4), live=False, main=False),
     "faces": Quantity(

@@ -1,10 +1,5 @@
 """From a mesh file to a surface that the chain is accurate on."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
-import numpy as np
-
 from spinelab.errors import located, positive
 from spinelab.geometry.formats.readers import read_polygons
 from spinelab.geometry.refine import default_max_edge, refine

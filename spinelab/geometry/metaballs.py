@@ -25,7 +25,8 @@ def spine_mesh(neck_width: float, faces: int) -> tuple[Array, Array]:
     # A grid cannot resolve a thin neck, so a thicker one is meshed and then squeezed.
     widths = np.linspace(max(neck_width, 5 * spacing), neck_width, 4)
     vertices, triangles = _march(_weights(widths[0]), spacing)
-    links = graph(*edges_of(triangles).ends.T, size=len(vertices))
+    first, second = edges_of(triangles).ends.T
+    links = graph(first, second, len(vertices))
     for width in widths:
         evened = (vertices + links @ vertices / links.sum(axis=1)[:, None]) / 2
         vertices = _project(evened, _weights(width))

@@ -18,7 +18,7 @@ _SLIT = 1e-3
 
 
 class Repair:
-    """`sources` follows each face back to the file; `twins` pairs a repeated face with its kept one."""
+    """`sources` are the faces' numbers in the file; `twins` pairs repeated faces with kept ones."""
 
     def __init__(self, vertices: Array, faces: Array, sources: Array) -> None:
         self.vertices, self.faces, self.sources = vertices, faces, sources
@@ -126,7 +126,7 @@ class Repair:
         )
         self._note(
             (crowded & branching).sum(),
-            "Kept [non-manifold edge|non-manifold edges] where the membrane branches; proteins pass there.",
+            "Kept [non-manifold edge|non-manifold edges] where the membrane branches.",
         )
 
     def _fans(self, first: Array, second: Array) -> Array:
@@ -166,7 +166,7 @@ class Repair:
                 ", …" if len(areas) > 8 else ""
             )
             self.notes.append(
-                f"Kept {len(areas):,} separate pieces ({listed} µm²); nothing diffuses between them."
+                f"Kept {len(areas):,} separate pieces ({listed} µm²); nothing passes between them."
             )
         offset = float(np.linalg.norm(self.vertices.mean(axis=0)))
         if offset > 1000 * self.scale:

@@ -85,7 +85,7 @@ class Rim(Selector):
                 return -np.linalg.norm(first - second, axis=1).sum()
             return np.linalg.norm((first + second) / 2 - self.near, axis=1).min()
 
-        return np.isin(surface.faces, edges.ends[min(loops, key=rank)]).any(axis=1)
+        return np.isin(surface.faces, edges.ends[min(loops, key=rank)]).sum(axis=1) > 0
 
 
 @dataclass(frozen=True, repr=False)

@@ -150,7 +150,7 @@ class Simulation:
 
     @property
     def particles(self) -> "pd.DataFrame":
-        """A row for each particle: its label, species, face, place in µm, and whether it is bright."""
+        """A row for each particle: label, species, face, place in µm, and whether it is bright."""
         import pandas as pd
 
         state = self._state

@@ -1,0 +1,41 @@
+"""Reads the command line, and turns a user's mistake into a message."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+
+from spinelab.cli import app, run
+from spinelab.version import __version__
+
+_COMMANDS = (app, run)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="spinelab", description="A live laboratory for proteins on curved cell membranes."
+    )
+    parser.add_argument("--version", action="version", version=f"spinelab {__version__}")
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for module in _COMMANDS:
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.configure(command)
+        command.set_defaults(execute=module.execute)
+    options = parser.parse_args(arguments)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _complain(f"warning: {message}")
+            return options.execute(options) or 0
+    except (ValueError, OSError) as error:
+        _complain(f"error: {error}")
+    except MemoryError:
+        _complain("error: out of memory; use a smaller mesh or fewer particles")
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return 130
+    return 1
+
+
+def _complain(text: str) -> None:
+    print(f"spinelab: {text}", file=sys.stderr)

@@ -1,0 +1,77 @@
+"""The options that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from spinelab.dynamics.presets import PRESETS
+from spinelab.errors import InputError
+from spinelab.geometry.units import MICRONS
+
+MODEL_HELP = f"a preset ({', '.join(PRESETS)}) or a TOML file"
+
+
+def triple(text: str) -> list[float]:
+    try:
+        x, y, z = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not three numbers such as 1,2.5,0") from None
+    return [x, y, z]
+
+
+def assignment(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals and value.strip()):
+        raise argparse.ArgumentTypeError(f"'{text}' is not KEY=VALUE, such as alpha3=2")
+    return key.strip(), value.strip()
+
+
+def value_of(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip()
+
+
+def add_mesh_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading a mesh")
+    group.add_argument("--unit", help=f"the file's unit: {', '.join(MICRONS)} (default: um)")
+    group.add_argument("--max-edge", type=float, metavar="UM", help="split edges longer than this")
+
+
+def mesh_options(options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments for `load_surface` that were given."""
+    names = ("unit", "max_edge")
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a parameter; may be repeated",
+    )
+    parser.add_argument("--mesh", metavar="FILE", help="put the model on this surface")
+    parser.add_argument(
+        "--start",
+        type=triple,
+        metavar="X,Y,Z",
+        help="start a preset in a patch round this point (µm)",
+    )
+    add_mesh_options(parser)
+
+
+def model_source(options: argparse.Namespace) -> dict[str, Any]:
+    """The arguments for `model_from_source`."""
+    mesh = mesh_options(options)
+    if options.mesh:
+        mesh["path"] = str(Path(options.mesh).expanduser().absolute())
+    elif mesh:
+        raise InputError(
+            f"--{next(iter(mesh)).replace('_', '-')} describes a mesh; add --mesh FILE"
+        )
+    values = {key: value_of(value) for key, value in options.set}
+    return {"source": options.model, "values": values, "mesh": mesh, "start": options.start}

@@ -1,0 +1,40 @@
+"""What Python needs from the browser and no stock widget gives. Each class has a script."""
+
+from pathlib import Path
+
+import anywidget
+import traitlets
+
+_WEB = Path(__file__).parent / "web"
+
+
+def _source(name: str) -> str:
+    return (_WEB / name).read_text(encoding="utf-8")
+
+
+class Bridge(anywidget.AnyWidget):
+    """Brings the style sheet, acknowledges frames, and hands over downloads and copied text."""
+
+    _esm, _css = _source("bridge.js"), _source("lab.css")
+    frame = traitlets.Int(0).tag(sync=True)
+    page = traitlets.Bool(False).tag(sync=True)
+
+    def download(self, name: str, data: bytes) -> None:
+        self.send({"do": "download", "name": name}, [data])
+
+    def copy(self, text: str) -> None:
+        self.send({"do": "copy", "text": text})
+
+
+class Pointer(anywidget.AnyWidget):
+    """Reports the size of the box it sits in, and clicks there that were not drags."""
+
+    _esm = _source("pointer.js")
+
+
+class Upload(anywidget.AnyWidget):
+    """Sends a file in pieces, since a large message would drop the server's socket."""
+
+    _esm = _source("upload.js")
+    accept = traitlets.Unicode().tag(sync=True)
+    limit = traitlets.Int().tag(sync=True)

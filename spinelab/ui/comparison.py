@@ -1,0 +1,64 @@
+"""Curves to plot, and words for how two runs differ."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spinelab.compute import Array
+from spinelab.dynamics.model import Model
+from spinelab.storage.simulation import Simulation
+
+POINTS = 300
+
+
+@dataclass(frozen=True)
+class Curves:
+    """A run's series, thinned for plotting. It holds no mesh, so that a pin costs little."""
+
+    times: Array
+    rows: Array
+    regions: list[str]
+    species: list[str]
+    fields: tuple[str, ...]
+    facts: dict[str, str]
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> "Curves":
+        series, model = simulation._record.series, simulation.model
+        stride = 2 ** int(np.ceil(np.log2(max(1, series.size / POINTS))))
+        wanted = np.unique(np.r_[np.arange(0, series.size, stride), series.size - 1])
+        names = series.tally.regions, series.tally.species, model._fields
+        return cls(series.steps[wanted] * model.dt, series.rows[wanted], *names, facts(simulation))
+
+    def line(self, quantity: str, name: str, region: str) -> Array | None:
+        names = self.fields if quantity == "means" else self.species
+        if name not in names or region not in self.regions:
+            return None
+        row = ("counts", "bright", "means").index(quantity) * len(self.species) + names.index(name)
+        return self.rows[:, row, self.regions.index(region)]
+
+
+def short_label(model: Model, key: str) -> str:
+    """ "α₃" for "Coupling α₃", and the whole label where it has no symbol."""
+    label = model._settings[key].meaning.label
+    last = label.split()[-1]
+    return last if len(last) == 1 and last.islower() or not last.isascii() else label
+
+
+def amount(model: Model, key: str) -> str:
+    setting = model._settings[key]
+    unit = "" if setting.meaning.unit in ("no unit", "per step", "") else f" {setting.meaning.unit}"
+    return f"{setting.value:.3g}{unit}" if setting.value < 1000 else f"{setting.value:,.0f}{unit}"
+
+
+def facts(simulation: Simulation) -> dict[str, str]:
+    model = simulation.model
+    values = {key: f"{short_label(model, key)} {amount(model, key)}" for key in model._settings}
+    return {"the model": model.name, **values, "the seed": f"seed {simulation.seed}"}
+
+
+def difference(own: dict[str, str], other: dict[str, str]) -> str:
+    """What is special about `own`."""
+    if own["the model"] != other["the model"]:
+        return own["the model"]
+    return ", ".join(text for key, text in own.items() if other.get(key) != text) or "same settings"

@@ -1,0 +1,114 @@
+"""The live lab."""
+
+import time
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from spinelab.dynamics.model import Model
+from spinelab.errors import InputError, brief
+from spinelab.storage.simulation import Simulation
+from spinelab.ui.bridge import Bridge
+from spinelab.ui.controls import Controls
+from spinelab.ui.player import Player
+from spinelab.ui.plots import Plots
+from spinelab.ui.session import Session
+from spinelab.ui.viewport import Viewport
+from spinelab.ui.widgets import box, close_all
+
+_FRAMES_IN_FLIGHT = 2
+_PLOT_INTERVAL = 0.3  # seconds; charts cost the browser more than the membrane does
+_STARTING = "Getting ready. The first start on a computer compiles the simulation, in about 20 s."
+
+
+class Lab:
+    """Controls, a 3D viewport and plots. It shows itself as a cell's result.
+
+    `controls`, `viewport` and `plots` can each sit in a cell of their own.
+    """
+
+    def __init__(self, model: Model | None = None, seed: int = 1) -> None:
+        if model is not None and not isinstance(model, Model):
+            raise InputError(f"a lab needs a Model, such as a preset, not {brief(model)}")
+        self._session = Session(model, seed)
+        self._screen = Screen(self._session)
+        self.controls: w.Widget = self._screen.controls.widget
+        self.viewport: w.Widget = self._screen.viewport.widget
+        self.plots: w.Widget = self._screen.plots.widget
+        self._widget = box([box([self.controls, self.viewport, self.plots], "sl-grid")], "sl-lab")
+        self._screen.player.submit(self._session.begin, doing=_STARTING)
+
+    @property
+    def simulation(self) -> Simulation:
+        """What is on screen."""
+        self._session.begin()
+        return self._session.run.shown
+
+    def close(self) -> None:
+        """Stop for good, and take the lab off the page."""
+        self._screen.player.stop()
+        for membrane in self._screen.viewport.scene.membranes:
+            membrane.close()
+        close_all(self._widget)
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        return self._widget._repr_mimebundle_(**options) | {"text/plain": "<spinelab.Lab>"}
+
+
+class Screen:
+    """Brings the widgets into line with the session, no faster than the browser paints them."""
+
+    def __init__(self, session: Session) -> None:
+        self.session, self.bridge = session, Bridge()
+        self.player = Player(session, self)
+        submit, redraw = self.player.submit, partial(self.player.wake, redraw=True)
+        self.controls = Controls(session, submit, self.bridge, {})
+        self.viewport = Viewport(session, submit, redraw, self.bridge)
+        self.plots = Plots(session, submit, self.bridge)
+        self.viewport.show_busy(_STARTING)
+        self.bridge.on_msg(self._heard)
+        self._painted: int | None = None
+        self._plotted = 0.0
+        self._requested = True
+
+    def ready(self) -> bool:
+        return self._painted is not None and self.bridge.frame - self._painted < _FRAMES_IN_FLIGHT
+
+    def show_busy(self, doing: str) -> None:
+        self._requested = True
+        # A page that is still loading could miss a change, so it keeps what it started with.
+        if self._painted is not None:
+            self.viewport.show_busy(doing)
+
+    def draw(self, settled: bool) -> None:
+        try:
+            if self.session.runs:
+                self._draw_run(settled)
+        except Exception as error:
+            self.session.report(error)
+        finally:
+            self.viewport.draw_message()
+            self.bridge.frame += 1
+
+    def _draw_run(self, settled: bool) -> None:
+        self.viewport.show_busy("")
+        self.viewport.draw_frame()
+        if (
+            self._requested
+            or not self.session.playing
+            or time.monotonic() - self._plotted > _PLOT_INTERVAL
+        ):
+            # While requests wait, the session lags the controls and must not pull them back.
+            if settled:
+                self.controls.draw()
+                self.viewport.draw_tools()
+                self.plots.draw_controls()
+            self.viewport.draw_clock(settled)
+            self.plots.draw()
+            self._plotted, self._requested = time.monotonic(), not settled
+
+    def _heard(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
+        shown = message["event"] == "shown"
+        self._painted = self.bridge.frame if shown else int(message["frame"])
+        self.player.wake(redraw=shown)

@@ -1,0 +1,58 @@
+function download(name, data) {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(new Blob([data]));
+  link.download = name;
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}
+
+// A notebook has a theme of its own; a dashboard follows the visitor's system.
+function followTheme(page) {
+  const system = matchMedia("(prefers-color-scheme: dark)");
+  const apply = () => {
+    const dark = document.body.dataset.jpThemeLight === "false" || (page && system.matches);
+    document.documentElement.classList.toggle("sl-dark", dark);
+  };
+  const watcher = new MutationObserver(apply);
+  watcher.observe(document.body, { attributeFilter: ["data-jp-theme-light"] });
+  system.addEventListener("change", apply);
+  apply();
+  return () => {
+    watcher.disconnect();
+    system.removeEventListener("change", apply);
+  };
+}
+
+// The stock slider does not pass its label on to its handle.
+function nameSliders(event) {
+  const label = event.target.closest?.(".widget-slider")?.querySelector("label");
+  if (label) event.target.setAttribute("aria-label", label.textContent);
+}
+
+export default {
+  initialize({ model }) {
+    // Hidden and closed tabs paint nothing, so they answer nothing, and the run waits.
+    model.on("change:frame", () => {
+      const frame = model.get("frame");
+      requestAnimationFrame(() => model.send({ event: "painted", frame }));
+    });
+    model.on("msg:custom", (message, buffers) => {
+      if (message.do === "download") download(message.name, buffers[0]);
+      // Where the browser refuses, the text is still on the page to copy by hand.
+      if (message.do === "copy") navigator.clipboard?.writeText(message.text).catch(() => {});
+    });
+    return followTheme(model.get("page"));
+  },
+
+  render({ model, el }) {
+    el.classList.add("sl-bridge");
+    document.addEventListener("focusin", nameSliders);
+    const query = new URLSearchParams(location.search);
+    query.delete("token");
+    model.send({
+      event: "shown",
+      address: location.origin + location.pathname,
+      query: query.toString(),
+    });
+  },
+};

@@ -1,0 +1,183 @@
+"""Starting servers on loopback, and working the lab in Chromium as a person would."""
+
+import io
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+from PIL import Image
+from playwright.sync_api import expect
+
+# Long enough for a first start, which compiles the kernels.
+PATIENCE = int(os.getenv("SPINELAB_TEST_PATIENCE", "120"))
+expect.set_options(timeout=30_000)
+FLAGS = [
+    "--disable-gpu",
+    "--enable-unsafe-swiftshader",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def launch(playwright):
+    """The Chromium in $CHROMIUM or on the PATH, or else Playwright's own."""
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = os.getenv("CHROMIUM") or next(filter(None, map(shutil.which, names)), None)
+    return playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+def until(condition, seconds=30, page=None):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+        page.wait_for_timeout(50) if page else time.sleep(0.05)
+    return result
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as trial:
+        return trial.getsockname()[1]
+
+
+@contextmanager
+def serving(command, pattern, **options):
+    """Run a server until it prints an address; give that address and the process."""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log")
+        with log.open("w") as output:
+            server = psutil.Popen(command, stdout=output, stderr=subprocess.STDOUT, **options)
+
+        def address():
+            assert server.poll() is None, log.read_text()
+            return re.search(pattern, log.read_text())
+
+        try:
+            yield until(address, PATIENCE)[1], server
+        finally:
+            family = [server, *server.children(recursive=True)] if server.poll() is None else []
+            for process in family:
+                process.terminate()
+            for process in psutil.wait_procs(family, timeout=5)[1]:
+                process.kill()
+            print(log.read_text()[-3000:])
+
+
+def app(*arguments, python=sys.executable, **options):
+    command = [python, "-m", "spinelab", "app", "--no-browser", "--port", "0", *map(str, arguments)]
+    return serving(command, r"running at (\S+)\n", **options)
+
+
+def jupyterlab(folder):
+    private = {
+        f"JUPYTER{name}_DIR": str(folder / f".{name}")
+        for name in ("_CONFIG", "LAB_WORKSPACES", "LAB_SETTINGS")
+    }
+    command = [
+        *(sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1"),
+        f"--port={free_port()}",
+        "--IdentityProvider.token=",
+        "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
+    ]
+    return serving(command, r"(http://127\.0\.0\.1:\d+)/lab", cwd=folder, env=os.environ | private)
+
+
+class Visitor:
+    def __init__(self, page):
+        self.page = page
+        self.canvas = page.locator(".sl-scene canvas").first
+        self.message = page.locator(".sl-message").first
+
+    def open(self, address):
+        self.page.goto(address, wait_until="commit")
+        return self.ready()
+
+    def ready(self):
+        expect(self.page.locator(".sl-colours").first).to_be_visible(timeout=1000 * PATIENCE)
+        expect(self.page.locator(".sl-controls .noUi-handle").first).to_be_visible()
+        return self
+
+    def until(self, condition, seconds=30):
+        return until(condition, seconds, self.page)
+
+    def press(self, label):
+        self.page.locator(".spinelab").get_by_role("button", name=label, exact=True).first.click()
+
+    def choose(self, label, option):
+        self.page.locator(".spinelab").get_by_label(label, exact=True).select_option(label=option)
+
+    def unfold(self, title):
+        self.page.locator(".sl-folds").get_by_text(title, exact=True).click()
+
+    def slider(self, label):
+        return self.page.locator(".spinelab .widget-slider", has_text=label).first
+
+    def value(self, label):
+        return float(self.slider(label).locator(".widget-readout").inner_text().replace(",", ""))
+
+    def type_into(self, label, value):
+        readout = self.slider(label).locator(".widget-readout")
+        readout.fill(str(value))
+        readout.press("Enter")
+
+    def drag(self, label, share, steps=5):
+        self.slider(label).locator(".noUi-handle").hover()
+        track = self.slider(label).locator(".noUi-base").bounding_box()
+        self.page.mouse.down()
+        self.page.mouse.move(track["x"] + share * track["width"], track["y"] + 2, steps=steps)
+        self.page.mouse.up()
+
+    def spot(self, across, down):
+        box = self.canvas.bounding_box()
+        return box["x"] + across * box["width"], box["y"] + down * box["height"]
+
+    def click(self, across, down):
+        self.page.mouse.click(*self.spot(across, down))
+
+    def orbit(self, start=(0.5, 0.3), end=(0.62, 0.36)):
+        self.page.mouse.move(*self.spot(*start))
+        self.page.mouse.down()
+        self.page.mouse.move(*self.spot(*end), steps=4)
+        self.page.mouse.up()
+
+    @property
+    def step(self):
+        clock = self.page.locator(".sl-clock").first.inner_text()
+        return int(clock.rpartition("step")[2].replace(",", "") or -1)
+
+    def run_past(self, step):
+        self.press("Run")
+        self.until(lambda: self.step > step, PATIENCE)
+
+    def pause(self):
+        self.press("Pause")
+        expect(self.page.locator(".spinelab .sl-primary").first).to_have_text("Run")
+        self.page.wait_for_timeout(400)
+
+    def picture(self):
+        """The membrane, without the legend below it."""
+        image = np.array(Image.open(io.BytesIO(self.canvas.screenshot())).convert("RGB"), int)
+        return image[:-60]
+
+    def pixels(self, colour):
+        red, green, blue = np.moveaxis(self.picture(), 2, 0)
+        return int(
+            {"red": (red > blue + 50) & (red > green + 50), "blue": blue > red + 50}[colour].sum()
+        )
+
+    def curves(self):
+        return self.page.locator(".sl-chart path.line").evaluate_all(
+            "all => all.map(p => p.getAttribute('d'))"
+        )
