@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint binder/constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --constraint binder/requirements.txt
 
 .PHONY: app test lint browser
 
@@ -29,10 +29,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spinelab needs Python 3.11 or later: make PYTHON=python3.11 ...")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.app: pyproject.toml binder/constraints.txt | $(BIN)/python
+$(VENV)/.app: pyproject.toml binder/requirements.txt | $(BIN)/python
 	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml binder/constraints.txt | $(BIN)/python
+$(VENV)/.dev: pyproject.toml binder/requirements.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	touch $@ $(VENV)/.app

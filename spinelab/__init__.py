@@ -21,10 +21,11 @@ from spinelab.storage.simulation import Simulation
 from spinelab.version import __version__
 
 if TYPE_CHECKING:
+    from spinelab.studies.sweeps import sweep as sweep
     from spinelab.ui.lab import Lab as Lab
 
 # These bring in widgets, pandas or matplotlib, and so load on first use.
-_LAZY = {"Lab": "spinelab.ui.lab"}
+_LAZY = {"Lab": "spinelab.ui.lab", "sweep": "spinelab.studies.sweeps"}
 
 __all__ = [
     "Bleach",
@@ -59,8 +60,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'spinelab' has no attribute '{name}'")
-    module = import_module(_LAZY[name])
-    return getattr(module, name, module)
+    return getattr(import_module(_LAZY[name]), name)
 
 
 def __dir__() -> list[str]:

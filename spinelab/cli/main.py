@@ -5,10 +5,10 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from spinelab.cli import app, run
+from spinelab.cli import app, reproduce, run, sweep
 from spinelab.version import __version__
 
-_COMMANDS = (app, run)
+_COMMANDS = (app, run, sweep, reproduce)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

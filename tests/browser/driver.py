@@ -174,7 +174,10 @@ class Visitor:
     def pixels(self, colour):
         red, green, blue = np.moveaxis(self.picture(), 2, 0)
         return int(
-            {"red": (red > blue + 50) & (red > green + 50), "blue": blue > red + 50}[colour].sum()
+            {
+                "red": (red > blue + 50) & (red > green + 50),
+                "blue": (blue > red + 50) & (blue > green + 20),
+            }[colour].sum()
         )
 
     def curves(self):

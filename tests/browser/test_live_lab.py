@@ -83,9 +83,7 @@ def notebooks(tmp_path_factory):
 def run_all_cells(visitor, address):
     page = visitor.page
     page.goto(address)
-    expect(page.locator('.jp-Notebook-ExecutionIndicator[data-status="idle"]')).to_be_visible(
-        timeout=60_000
-    )
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("(ipykernel) | Idle", timeout=60_000)
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
     return visitor.ready()

@@ -1,0 +1,13 @@
+"""Compile every kernel that the lessons use, so that no student waits for one."""
+
+import spinelab as sl
+
+for preset in sl.presets.PRESETS.values():
+    for model in (preset(), preset().continuum()):
+        sl.Simulation(model, seed=1).run(steps=50)
+
+chain = sl.Chain(sl.shapes.spine(), diffusion=0.1)
+chain.first_passage_time("dendrite")
+chain.survival("dendrite", "tip", steps=1)
+chain.walk([0], steps=1)
+sl.Lab().close()

@@ -1,0 +1,1 @@
+"""The paper's studies. Each gives a figure and the table of its numbers."""

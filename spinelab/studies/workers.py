@@ -1,0 +1,64 @@
+"""Running many jobs, here or on a Dask cluster, so that one failure loses no other."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from typing import Any
+
+from spinelab.compute import thread_count
+from spinelab.errors import InputError
+
+# A job's index, and its result or the exception that it raised.
+Outcomes = Iterator[tuple[int, Any]]
+_CONNECT_SECONDS = 10
+
+
+def locally(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None) -> Outcomes:
+    orphans = []
+    for index, outcome in _in_processes(work, jobs, workers or thread_count()):
+        if isinstance(outcome, BrokenExecutor):
+            orphans.append(index)
+        else:
+            yield index, outcome
+    # A process that dies takes its whole pool with it. Alone, only the culprit fails again.
+    for index in orphans:
+        for _, outcome in _in_processes(work, [jobs[index]], 1):
+            yield index, outcome
+
+
+def _in_processes(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int) -> Outcomes:
+    # Unlike the standard pool, loky needs no `if __name__ == "__main__"` in a user's script.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(min(workers, len(jobs)), env={"NUMBA_NUM_THREADS": "1"})
+    try:
+        futures = {pool.submit(work, job): index for index, job in enumerate(jobs)}
+        for future in as_completed(futures):
+            yield futures[future], future.exception() or future.result()
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def on_cluster(work: Callable[[Any], Any], jobs: Sequence[Any], client: Any) -> Outcomes:
+    """`client` is a Dask client, or a scheduler's address."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("a cluster needs Dask: pip install 'dask[distributed]'") from None
+    if isinstance(client, str):
+        try:
+            own = distributed.Client(client, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except OSError:
+            raise OSError(f"no Dask scheduler answers at {client}; check the address") from None
+        with own:
+            yield from on_cluster(work, jobs, own)
+        return
+    futures = {client.submit(work, job, pure=False): index for index, job in enumerate(jobs)}
+    try:
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except Exception as error:
+                outcome = error
+            yield futures[future], outcome
+    finally:
+        client.cancel(list(futures))
