@@ -13,6 +13,7 @@ from spinelab.dynamics.model import Model
 from spinelab.dynamics.parts import Parameter, Phase, Reaction, Source, Species
 from spinelab.errors import BlowUpError, InputError, InputWarning
 from spinelab.geometry import shapes
+from spinelab.geometry.anatomy import find_spine
 from spinelab.geometry.load import load_surface
 from spinelab.geometry.select import HalfSpace, Patch, Rim
 from spinelab.geometry.surface import Surface
@@ -21,11 +22,26 @@ from spinelab.storage.simulation import Simulation
 from spinelab.version import __version__
 
 if TYPE_CHECKING:
+    from spinelab.studies.escape import boundary as boundary
+    from spinelab.studies.escape import escape_time as escape_time
+    from spinelab.studies.phase_domains import domains as domains
+    from spinelab.studies.phase_domains import enrichment as enrichment
+    from spinelab.studies.recovery import frap as frap
     from spinelab.studies.sweeps import sweep as sweep
+    from spinelab.studies.tracks import msd as msd
+    from spinelab.studies.tracks import residence_times as residence_times
+    from spinelab.studies.tracks import track as track
     from spinelab.ui.lab import Lab as Lab
 
 # These bring in widgets, pandas or matplotlib, and so load on first use.
-_LAZY = {"Lab": "spinelab.ui.lab", "sweep": "spinelab.studies.sweeps"}
+_LAZY = {
+    "Lab": "spinelab.ui.lab",
+    **dict.fromkeys(["boundary", "escape_time"], "spinelab.studies.escape"),
+    **dict.fromkeys(["track", "msd", "residence_times"], "spinelab.studies.tracks"),
+    **dict.fromkeys(["domains", "enrichment"], "spinelab.studies.phase_domains"),
+    "frap": "spinelab.studies.recovery",
+    "sweep": "spinelab.studies.sweeps",
+}
 
 __all__ = [
     "Bleach",
@@ -49,6 +65,7 @@ __all__ = [
     "Species",
     "Surface",
     "__version__",
+    "find_spine",
     "load_model",
     "load_surface",
     "presets",

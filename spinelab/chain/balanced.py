@@ -13,6 +13,7 @@ from spinelab.geometry.topology import side_lengths
 REACH = 2.6
 # The mean squared length of a Gaussian hop cut off there, in ℓ².
 _VARIANCE = 1 - REACH**2 / np.expm1(REACH**2)
+_SHORT = 0.55
 
 
 def hop_length(surface: Surface) -> float:
@@ -39,13 +40,39 @@ def balanced_hops(
     return surface._memo("hops", key, lambda: _build(surface, surface.areas.copy(), blocked))
 
 
+def short_hops(surface: Surface, blocked: Array) -> Hops:
+    """For the phase, whose interface is hardly wider than a face and is pinned by longer hops.
+
+    So short a Gaussian is sampled unevenly, so its variance is measured.
+    """
+
+    def build() -> Hops:
+        length = _SHORT * hop_length(surface)
+        gaussian = _gaussian(surface, length, blocked)
+        hops = _balanced(surface, gaussian, surface.areas.copy(), length)
+        hops.variance = (
+            -(length**2)
+            * float(hops.flows.data @ np.log(gaussian.data, dtype=float))
+            / surface.area
+        )
+        return hops
+
+    return surface._memo("short hops", mask_key(blocked), build)
+
+
 def _build(surface: Surface, weights: Array, blocked: Array | None) -> Hops:
     length = hop_length(surface)
-    everywhere = np.arange(len(weights))
+    return _balanced(surface, _gaussian(surface, length, blocked), weights, length)
+
+
+def _gaussian(surface: Surface, length: float, blocked: Array | None) -> sparse.csr_array:
+    everywhere = np.arange(len(surface.faces))
     reached = gaussian_weights(paths_on(surface, blocked), everywhere, length, REACH * length)
     # A pair is kept only if each face reaches the other, with the mean of the two distances.
-    gaussian = reached.multiply(reached.T).sqrt()
-    del reached
+    return reached.multiply(reached.T).sqrt()
+
+
+def _balanced(surface: Surface, gaussian: sparse.csr_array, weights: Array, length: float) -> Hops:
     flows = scale_both_sides(gaussian, weights * _balance(gaussian, weights))
     return Hops(flows, weights, _VARIANCE * length**2, surface._order)
 

@@ -1,14 +1,15 @@
 """Reads the command line, and turns a user's mistake into a message."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 
-from spinelab.cli import app, reproduce, run, sweep
+from spinelab.cli import app, escape, export, inspect, reproduce, run, sweep
 from spinelab.version import __version__
 
-_COMMANDS = (app, run, sweep, reproduce)
+_COMMANDS = (app, run, export, sweep, reproduce, inspect, escape)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -20,6 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for module in _COMMANDS:
         name = module.__name__.rpartition(".")[2]
         command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        # Points such as -1,0,2 are values, not options.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
         module.configure(command)
         command.set_defaults(execute=module.execute)
     options = parser.parse_args(arguments)

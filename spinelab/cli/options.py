@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 import argparse
+import os
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +37,28 @@ def value_of(text: str) -> float | str:
 def add_mesh_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading a mesh")
     group.add_argument("--unit", help=f"the file's unit: {', '.join(MICRONS)} (default: um)")
+    group.add_argument(
+        "--voxel-size",
+        type=triple,
+        metavar="X,Y,Z",
+        help="coordinates count voxels of this size, in that unit",
+    )
+    group.add_argument("--object", metavar="NAME", help="load only this object of the file")
+    group.add_argument(
+        "--regions", type=os.path.abspath, metavar="FILE", help="a JSON or CSV file of face numbers"
+    )
+    group.add_argument(
+        "--spine-at",
+        type=triple,
+        metavar="X,Y,Z",
+        help="a point (µm) on the head of the spine wanted",
+    )
     group.add_argument("--max-edge", type=float, metavar="UM", help="split edges longer than this")
 
 
 def mesh_options(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments for `load_surface` that were given."""
-    names = ("unit", "max_edge")
+    names = ("unit", "voxel_size", "object", "regions", "spine_at", "max_edge")
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 

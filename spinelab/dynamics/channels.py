@@ -1,7 +1,7 @@
 """A model's reactions as one-way channels, each with both its rate and its probability."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -41,6 +41,25 @@ class Channel:
         for name in self.reactants:
             tree = ("*", tree, name) if name in fields else tree
         return tree
+
+
+def fates(
+    model: "Model", channel: Channel, among: Container[str]
+) -> tuple[list[tuple[str, str | None]], list[str]]:
+    """What each reactant becomes, the fastest first; and the products that are new.
+
+    A molecule on both sides stays itself. Of the rest, the fastest becomes the fastest, so a
+    receptor keeps its label and its brightness through binding and parting.
+    """
+
+    def fastest_first(names: tuple[str, ...]) -> list[str]:
+        wanted = [name for name in names if name in among]
+        return sorted(wanted, key=lambda name: -model._diffusion(model._species(name)))
+
+    reactants, products = fastest_first(channel.reactants), fastest_first(channel.products)
+    same = [products.pop(products.index(name)) if name in products else None for name in reactants]
+    after = [name or (products.pop(0) if products else None) for name in same]
+    return list(zip(reactants, after, strict=True)), products
 
 
 def rate_unit(order: int) -> str:

@@ -7,7 +7,7 @@ The phase follows ∂q/∂t = −δF/δq. A protein's energy in kT is its term o
 
 import numpy as np
 
-from spinelab.chain.balanced import balanced_hops
+from spinelab.chain.balanced import short_hops
 from spinelab.chain.chain import hops_per_step
 from spinelab.chain.rules import Rules
 from spinelab.chain.spreading import spread
@@ -31,7 +31,7 @@ class PhaseField:
         self.rho = RHO_PER_ALPHA2 * model._number(phase.alpha2)
         self.strength = model._number(phase.gain) * np.pi * a * a
         diffusion = DIFFUSION_PER_ALPHA1 * model._number(phase.alpha1)
-        self.hops = balanced_hops(surface, blocked=blocked)
+        self.hops = short_hops(surface, blocked)
         self.count = hops_per_step(np.sqrt(4 * diffusion * self.dt), self.hops.variance)
         self.smoothing = surface._memo(
             "smoothing",

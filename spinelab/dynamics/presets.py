@@ -13,7 +13,7 @@ from spinelab.geometry import shapes
 from spinelab.geometry.select import Patch
 from spinelab.geometry.surface import Region, Surface
 
-__all__ = ["dimers", "gray_scott", "spine_phase"]
+__all__ = ["dimers", "gray_scott", "receptor_trapping", "spine_phase"]
 
 _PHASE = Phase(alpha1="alpha1", alpha2="alpha2", a="a")
 
@@ -183,8 +183,50 @@ def gray_scott(
     )
 
 
+def receptor_trapping(
+    neck_width: float | None = None,
+    diffusion: float = 0.1,
+    on_rate: float = 0.002,
+    off_rate: float = 0.1,
+    *,
+    receptors: int = 1500,
+    scaffolds: int = 300,
+    surface: Surface | None = None,
+    start: Region | None = None,
+    scheme: str = "balanced",
+) -> Model:
+    """Receptors R bind reversibly to immobile scaffolds S in the region psd.
+
+    The PSD is `start` if that is given, else the surface's own psd, else its tip.
+    """
+    own = [name for name in getattr(surface, "regions", ()) if name.lower() == "psd"]
+    surface, psd, regions = _stage(surface, neck_width, own[0] if own and start is None else start)
+    return Model(
+        surface,
+        [
+            Species("R", diffusion="diffusion", count="receptors"),
+            Species("S", diffusion=0, count="scaffolds", region="psd"),
+            Species("RS", diffusion=0),
+        ],
+        [Reaction("R + S <-> RS", rate="on_rate", back_rate="off_rate", radius=0.05)],
+        dt=0.05,
+        parameters={
+            "diffusion": Parameter(diffusion, label="Receptor D", help="How fast free ones move."),
+            "on_rate": Parameter(on_rate, 0, 0.01, label="Binding rate", help="R meets S."),
+            "off_rate": Parameter(off_rate, 0, 1, label="Unbinding rate", help="RS comes apart."),
+            "receptors": Parameter(receptors, label="Receptors"),
+            "scaffolds": Parameter(scaffolds, 0, 1000, label="Scaffolds"),
+        },
+        regions={"psd": regions.get(psd, psd)},
+        scheme=scheme,
+        name="receptor_trapping",
+        description="Receptors R roam until a scaffold S in the synapse (psd) traps them as RS. "
+        "Set “Click to” to Bleach, click the synapse, and watch bright ones replace the dark.",
+    )
+
+
 PRESETS: dict[str, Callable[..., Model]] = {
-    preset.__name__: preset for preset in (spine_phase, dimers, gray_scott)
+    preset.__name__: preset for preset in (spine_phase, dimers, gray_scott, receptor_trapping)
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from spinelab.chain.draws import choose, poisson, stream
 from spinelab.compute import Array
-from spinelab.dynamics.channels import Channel
+from spinelab.dynamics.channels import Channel, fates
 from spinelab.dynamics.exchange import Exchange
 from spinelab.dynamics.expression import evaluate
 from spinelab.dynamics.model import PHASE_FIELD, Model
@@ -168,25 +168,13 @@ class Reactions:
 
 
 def _roles(model: Model, channel: Channel) -> Roles:
-    """A molecule on both sides stays itself. Of the rest, the fastest becomes the fastest.
-
-    So a receptor keeps its label and its brightness through binding and parting.
-    """
     index = {s.name: n for n, s in enumerate(model.species) if s.kind == "particles"}
-
-    def fastest_first(names: tuple[str, ...]) -> list[int]:
-        species = [index[name] for name in names if name in index]
-        return sorted(species, key=lambda n: -model._diffusion(model.species[n]))
-
-    reactants, products = fastest_first(channel.reactants), fastest_first(channel.products)
-    becomes: list[int | None] = [None] * len(reactants)
-    for slot, species in enumerate(reactants):
-        if species in products:
-            becomes[slot] = products.pop(products.index(species))
-    for slot, fate in enumerate(becomes):
-        if fate is None and products:
-            becomes[slot] = products.pop(0)
+    turned, arises = fates(model, channel, index)
     allowed = model.surface.mask(channel.region) & ~model._blocked
     return Roles(
-        channel, None if allowed.all() else allowed, reactants[::-1], becomes[::-1], products
+        channel,
+        None if allowed.all() else allowed,
+        [index[before] for before, _ in reversed(turned)],
+        [None if after is None else index[after] for _, after in reversed(turned)],
+        [index[name] for name in arises],
     )

@@ -1,27 +1,122 @@
 """From a mesh file to a surface that the chain is accurate on."""
 
-from spinelab.errors import located, positive
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from spinelab.compute import Array
+from spinelab.errors import InputError, located, positive, unknown
+from spinelab.geometry.anatomy import find_spine
+from spinelab.geometry.formats.polygons import Polygons
 from spinelab.geometry.formats.readers import read_polygons
+from spinelab.geometry.formats.region_lists import read_regions
 from spinelab.geometry.refine import default_max_edge, refine
 from spinelab.geometry.repair import Repair
+from spinelab.geometry.select import as_point
 from spinelab.geometry.surface import Surface
 from spinelab.geometry.topology import face_areas
 from spinelab.geometry.triangulate import triangulate
-from spinelab.geometry.units import scale_to_microns, size_warning
+from spinelab.geometry.units import scale_to_microns, size_warning, unit_name
 from spinelab.text import PathLike, existing_file
 
+# Finding a spine takes a direct solve, which is too slow to do unasked beyond this.
+_MAX_FACES_TO_SEARCH = 300_000
 
-def load_surface(path: PathLike, unit: str = "um", *, max_edge: float | None = None) -> Surface:
-    file = existing_file(path)
+
+def load_surface(
+    path: PathLike,
+    unit: str = "um",
+    *,
+    voxel_size: Sequence[float] | None = None,
+    object: str | None = None,
+    regions: PathLike | None = None,
+    spine_at: Sequence[float] | None = None,
+    max_edge: float | None = None,
+) -> Surface:
+    """Read, repair and refine a mesh, in µm, and find the spine on it. See `surface.repairs`.
+
+    With `voxel_size` (in `unit`), the file's coordinates count voxels. `object` picks one of
+    several, `regions` names a JSON or CSV file of face numbers, and `spine_at` is a point (µm)
+    on the head of the spine wanted. No edge is left longer than `max_edge` µm.
+    """
+    file, scale = existing_file(path), scale_to_microns(unit, voxel_size)
+    recipe: dict[str, Any] = {
+        "file": str(file.resolve()),
+        "unit": unit_name(unit),
+        "voxel_size": None if voxel_size is None else list(as_point("voxel_size", voxel_size)),
+        "object": object,
+        "regions": None if regions is None else str(existing_file(regions).resolve()),
+        "spine_at": None if spine_at is None else list(as_point("spine_at", spine_at)),
+        "max_edge": None if max_edge is None else positive("max_edge", max_edge),
+    }
     with located(file.name):
         polygons = read_polygons(file)
+    if regions is not None:
+        with located(existing_file(regions).name):
+            polygons.regions |= read_regions(existing_file(regions), len(polygons.sizes))
+    with located(file.name):
         vertices, faces, sources = triangulate(polygons.vertices, polygons.corners, polygons.sizes)
-        mesh = Repair(vertices * scale_to_microns(unit, None), faces, sources)
+        wanted, notes = _chosen(polygons, object)
+        mesh = Repair(vertices * scale, faces[wanted[sources]], sources[wanted[sources]])
         areas = face_areas(mesh.vertices, mesh.faces)
-        notes = size_warning(file.name, areas, unit) + mesh.notes
-        longest = positive("max_edge", max_edge or default_max_edge(areas.sum(), len(areas)))
+        notes = size_warning(file.name, areas, unit) + notes + mesh.notes
+        longest = recipe["max_edge"] or default_max_edge(areas.sum(), len(areas))
         vertices, faces, parents = refine(mesh.vertices, mesh.faces, longest)
-    surface = Surface(vertices, faces)
-    surface.source_faces, surface.source_count = mesh.sources[parents], len(polygons.sizes)
-    surface.repairs = tuple(notes)
-    return surface._made_by({"file": str(file.resolve()), "unit": unit})
+        if len(faces) > len(areas):
+            notes.append(
+                f"Refined {len(areas):,} faces to {len(faces):,}, with no edge above {longest:.3g} µm."
+            )
+        surface = Surface(vertices, faces)
+        surface.source_faces, surface.source_count = mesh.sources[parents], len(polygons.sizes)
+        notes += _add_named_regions(surface, polygons, mesh.twins, wanted)
+        surface.repairs = (*notes, *_add_spine(surface, spine_at))
+    return surface._made_by({key: value for key, value in recipe.items() if value is not None})
+
+
+def _chosen(polygons: Polygons, name: str | None) -> tuple[Array, list[str]]:
+    """Which of the file's faces to load."""
+    wanted = np.full(len(polygons.sizes), name is None)
+    if name is not None:
+        choices = polygons.regions | polygons.objects
+        if not isinstance(name, str) or name not in choices:
+            raise unknown("object", name, choices)
+        wanted[choices[name]] = True
+        if not wanted.any():
+            raise InputError(f"the object '{name}' has no faces")
+    elif len(polygons.objects) > 1:
+        polygons.regions = polygons.objects | polygons.regions
+        return wanted, [
+            f"Loaded all objects ({', '.join(polygons.objects)}); object= or --object picks one."
+        ]
+    return wanted, []
+
+
+def _add_named_regions(
+    surface: Surface, polygons: Polygons, twins: Array, wanted: Array
+) -> list[str]:
+    notes = []
+    for name, listed in polygons.regions.items():
+        inside = np.zeros(len(wanted), bool)
+        inside[listed] = True
+        inside[twins[inside[twins[:, 0]], 1]] = True
+        if (mask := inside[surface.source_faces]).any():
+            surface.regions[name if name.strip() not in ("", "all") else f"{name} in file"] = mask
+        elif wanted[listed].any() or not len(listed):
+            notes.append(f"Left out the region '{name}', which has no face with any area.")
+    return notes
+
+
+def _add_spine(surface: Surface, at: Sequence[float] | None) -> list[str]:
+    if at is None and len(surface.faces) > _MAX_FACES_TO_SEARCH:
+        return ["No spine regions: on a mesh this fine, ask for them with spine_at or --spine-at."]
+    try:
+        spine = find_spine(surface, at)
+    except InputError as error:
+        if at is not None:
+            raise
+        return [f"No spine regions: {error}."]
+    surface._spine = spine
+    own = [name for name in spine.regions if name in surface.regions]
+    surface.regions |= {name: mask for name, mask in spine.regions.items() if name not in own}
+    return [str(spine), *([f"Kept the file's own {', '.join(own)}."] if own else [])]

@@ -15,6 +15,7 @@ from spinelab.geometry.weld import merged, weld
 _ROUNDING, _NOTHING = 0.02, 1e-6
 # A slit is closed if it is narrower than this share of its length.
 _SLIT = 1e-3
+_CRUMB = 1e-4  # of the whole area
 
 
 class Repair:
@@ -30,6 +31,7 @@ class Repair:
         self._drop_flat_faces()
         self._drop_repeated_faces()
         self._close_slits()
+        self._drop_crumbs()
         self._part_contacts()
         self._orient()
         self._describe()
@@ -100,6 +102,19 @@ class Repair:
         side, middle = side[passed], middle[passed]
         once = np.unique(owner[side], return_index=True)[1]
         return [*(column[side[once]] for column in (owner, tail, head, apex)), middle[once]]
+
+    def _drop_crumbs(self) -> None:
+        """A speck that hangs on by a corner is not a membrane: no protein could enter or leave."""
+        piece = components(topology.face_adjacency(edges_of(self.faces)))
+        areas = np.bincount(piece, topology.face_areas(self.vertices, self.faces))
+        speck = (areas < _CRUMB * areas.sum())[piece]
+        hanging = np.isin(self.faces[speck], self.faces[~speck]).any(axis=1)
+        crumbs = np.unique(piece[speck][hanging])
+        self._keep(~np.isin(piece, crumbs))
+        self._note(
+            len(crumbs),
+            f"Dropped [speck|specks] ({areas[crumbs].sum():.2g} µm²) attached only by a corner.",
+        )
 
     def _part_contacts(self) -> None:
         """Give each fan of faces round a vertex a vertex of its own."""

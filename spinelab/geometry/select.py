@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
 from spinelab.compute import Array
 from spinelab.errors import InputError, brief, number, positive, whole
@@ -43,8 +42,7 @@ class Patch(Selector):
         inside = np.zeros(len(surface.faces), bool)
         inside[found.faces[: flood(paths, origin, self.radius, found)]] = True
         # Unfolding overestimates far across a curved surface, where a chain of steps does not.
-        steps = dijkstra(surface._steps, indices=origin, limit=self.radius)
-        return inside | np.isfinite(steps)
+        return inside | np.isfinite(surface._distances(origin, self.radius))
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 
 from spinelab.compute import Array
 from spinelab.errors import InputError, brief, located, unknown
@@ -62,6 +63,7 @@ class Surface:
         self.source_faces: Array = np.arange(len(self.faces))
         self.source_count = len(self.faces)
         self.origin: Origin | None = None
+        self._spine: Any = None  # what load_surface found
         self._derived: dict[str, tuple[Hashable, Any]] = {}
         self._name(regions or {})
 
@@ -127,6 +129,17 @@ class Surface:
                 raise InputError(f"{brief(name)} cannot name a region; choose another name")
             with located(f"region '{name}'"):
                 self.regions[name] = self.mask(region).copy()
+
+    def _part(self, inside: Array) -> "Surface":
+        used, faces = np.unique(self.faces[inside], return_inverse=True)
+        regions = {name: mask[inside] for name, mask in self.regions.items()}
+        part = Surface(self.vertices[used], faces.reshape(-1, 3), regions)
+        part.source_faces, part.source_count = self.source_faces[inside], self.source_count
+        return part
+
+    def _distances(self, origins: int | Array, limit: float = np.inf) -> Array:
+        """From centroid to centroid, which is up to a fifth longer than the true way."""
+        return dijkstra(self._steps, indices=origins, min_only=True, limit=limit)
 
     def _made_by(self, recipe: dict[str, Any]) -> "Surface":
         self.origin = Origin(recipe, {name: mask.copy() for name, mask in self.regions.items()})

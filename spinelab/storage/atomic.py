@@ -12,10 +12,12 @@ import psutil
 from spinelab.text import PathLike
 
 
-def writable(path: PathLike) -> Path:
+def writable(path: PathLike, overwrite: bool = True) -> Path:
     file = Path(path).expanduser()
     if file.is_dir():
         raise IsADirectoryError(f"{file} is a folder; name a file to write")
+    if file.exists() and not overwrite:
+        raise FileExistsError(f"{file} exists; add --overwrite to replace it")
     if not file.parent.is_dir():
         raise FileNotFoundError(f"cannot write {file}: the folder {file.parent} does not exist")
     if not os.access(file.parent, os.W_OK):

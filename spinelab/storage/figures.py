@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from PIL import Image
 
 from spinelab.compute import Array
@@ -22,7 +22,7 @@ from spinelab.storage.raster import Raster
 if TYPE_CHECKING:
     import xarray as xr
 
-MAX_GIF_FRAMES = 150
+MAX_GIF_FRAMES = 80
 
 
 def literal(text: str) -> str:
@@ -42,7 +42,7 @@ def show(axes: Axes, raster: Raster, image: Image.Image, title: str = "") -> Any
     return artist
 
 
-def add_colour_bar(figure: Figure, axes: Any, scale: Scale) -> None:
+def add_colour_bar(figure: FigureBase, axes: Any, scale: Scale) -> None:
     colours = ListedColormap(palette(scale.colormap)[:LEVELS] / 255)
     mapping = ScalarMappable(Normalize(scale.low, scale.high), colours)
     figure.colorbar(mapping, ax=axes, label=literal(scale.label), shrink=0.6)
@@ -53,35 +53,48 @@ def particle_colours(state: State) -> list[str]:
     return [species_colour(kind) if bright else BLEACHED_COLOUR for kind, bright in kinds]
 
 
-def surface_figure(raster: Raster, panels: dict[str, Image.Image], scale: Scale) -> Figure:
+def surface_figure(raster: Raster, panels: list[tuple[str, Image.Image]], scale: Scale) -> Figure:
     width, height = raster.size
     figure = Figure(
         (len(panels) * width / 100 + 1.2, height / 100 + 0.5), dpi=100, layout="constrained"
     )
     row = figure.subplots(1, len(panels), squeeze=False)[0]
-    for axes, (title, image) in zip(row, panels.items(), strict=True):
+    for axes, (title, image) in zip(row, panels, strict=True):
         show(axes, raster, image, title)
     add_colour_bar(figure, row, scale)
     return figure
 
 
-def series_figure(series: "xr.Dataset", region: str) -> Figure:
+def plot_series(figure: FigureBase, series: "xr.Dataset", region: str) -> None:
     if region not in series.region:
         raise unknown("region", region, series.region.values.tolist())
     series, phased = series.sel(region=region), PHASE_FIELD in series.field
-    figure = Figure((6, 3 + 2 * phased), layout="constrained")
-    column = figure.subplots(1 + phased, sharex=True, squeeze=False)[:, 0]
-    for index, name in enumerate(series.species.values):
-        column[-1].plot(
-            series.time, series.counts[:, index], color=species_colour(index), label=name
-        )
-    if series.species.size:
-        column[-1].legend()
-    column[-1].set(xlabel="Time (s)", ylabel="Molecules")
-    column[0].set_title(literal(f"Region: {region}"))
+    column = figure.subplots(phased + bool(series.species.size), sharex=True, squeeze=False)[:, 0]
     if phased:
         column[0].plot(series.time, series.means.sel(field=PHASE_FIELD), color="black")
         column[0].set(ylabel="Mean phase q", ylim=(-1.05, 1.05))
+    for index, name in enumerate(series.species.values):
+        column[-1].plot(
+            series.time, series.bright[:, index], color=species_colour(index), label=name
+        )
+    if series.species.size:
+        column[-1].legend()
+        column[-1].set_ylabel(
+            "Molecules" if series.bright.equals(series.counts) else "Unbleached molecules"
+        )
+    column[-1].set_xlabel("Time (s)")
+    column[0].set_title(literal(f"Region: {region}"))
+
+
+def run_figure(
+    raster: Raster, title: str, image: Image.Image, scale: Scale, series: "xr.Dataset", region: str
+) -> Figure:
+    """The surface, beside the series."""
+    figure = Figure((13, 5.6), layout="constrained")
+    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(3, 2)))
+    show(axes := left.subplots(), raster, image, title)
+    add_colour_bar(left, axes, scale)
+    plot_series(right, series, region)
     return figure
 
 
@@ -95,17 +108,29 @@ def write_gif(
     raster: Raster,
     scale: Scale,
     times: Sequence[float],
-    draw: Callable[[int], Image.Image],
+    draw: Callable[[int], list[Image.Image]],
+    titles: Sequence[str] = ("",),
 ) -> None:
-    figure = surface_figure(raster, {"t": draw(0)}, scale)
-    canvas, axes = FigureCanvasAgg(figure), figure.axes[0]
+    """`draw` gives a moment's pictures, one for each of `titles`."""
+    figure = surface_figure(raster, list(zip(titles, draw(0), strict=True)), scale)
+    canvas, clock = FigureCanvasAgg(figure), figure.suptitle("t")
     canvas.draw()
     figure.set_layout_engine("none")
-    frames = []
+    changing: list[Any] = [clock, *(axes.images[0] for axes in figure.axes[: len(titles)])]
+    for artist in changing:
+        artist.set_animated(True)
+        artist.set_visible(False)
+    canvas.draw()
+    # Only the clock and the pictures are drawn again.
+    backdrop, frames = canvas.copy_from_bbox(figure.bbox), []
     for index in spaced(len(times)):
-        axes.images[0].set_data(np.asarray(draw(index)))
-        axes.set_title(f"t = {times[index]:g} s")
-        canvas.draw()
+        canvas.restore_region(backdrop)
+        clock.set_text(f"t = {times[index]:g} s")
+        for artist, image in zip(changing[1:], draw(index), strict=True):
+            artist.set_data(np.asarray(image))
+        for artist in changing:
+            artist.set_visible(True)
+            figure.draw_artist(artist)
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         frames.append(picture.quantize(method=Image.Quantize.FASTOCTREE))
-    frames[0].save(target, "GIF", save_all=True, append_images=frames[1:], duration=80, loop=0)
+    frames[0].save(target, "GIF", save_all=True, append_images=frames[1:], duration=100, loop=0)

@@ -48,8 +48,13 @@ def check_version(kind: str, version: Any, newest: int) -> None:
         )
 
 
-def parse_model(source: str, surface: Surface | None = None, folder: Path | None = None) -> Model:
-    """Mesh files are looked for from `folder`. Without one, the text may name no file."""
+def parse_model(
+    source: str,
+    surface: Surface | None = None,
+    folder: Path | None = None,
+    instead_of_file: Surface | None = None,
+) -> Model:
+    """Mesh files are looked for from `folder`. Without one, no file is ever read."""
     try:
         table = tomllib.loads(source)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -58,6 +63,8 @@ def parse_model(source: str, surface: Surface | None = None, folder: Path | None
     check_version("model", table.pop("format_version", 1), FORMAT_VERSION)
     check_keys(table, [*MODEL_KEYS, "format_version"])
     recipe = table.pop("surface", None)
+    if surface is None and (recipe is None or (isinstance(recipe, dict) and "file" in recipe)):
+        surface = instead_of_file
     if surface is None:
         if recipe is None:
             raise InputError('it has no [surface]; add one, with shape = "spine" for example')
@@ -101,16 +108,25 @@ def _recipe(model: Model, folder: Path | None) -> dict[str, Any]:
     }
 
 
+def checked_recipe(recipe: Any) -> dict[str, Any]:
+    """A recipe names one of the shapes or a file, and only that function's arguments."""
+    if "shape" not in as_table(recipe):
+        check_keys(recipe, ["file", *_arguments(load_surface)[1:]])
+    elif (shape := text(recipe["shape"])) in SHAPES:
+        check_keys(recipe, ["shape", *_arguments(SHAPES[shape])])
+    else:
+        raise unknown("shape", shape, SHAPES)
+    return dict(recipe)
+
+
 def _surface(recipe: dict[str, Any], folder: Path | None) -> Surface:
     if "shape" in recipe:
-        if (shape := text(recipe.pop("shape"))) not in SHAPES:
-            raise unknown("shape", shape, SHAPES)
-        check_keys(recipe, _arguments(SHAPES[shape]))
-        return SHAPES[shape](**recipe)
+        recipe = checked_recipe(recipe)
+        return SHAPES[recipe.pop("shape")](**recipe)
     if "file" in recipe:
         if folder is None:
             raise InputError("here a model may not name a file; upload its mesh first")
-        check_keys(recipe, ["file", *_arguments(load_surface)[1:]])
+        recipe = checked_recipe(recipe)
         recipe |= {key: folder / text(recipe[key]) for key in _PATH_KEYS if key in recipe}
         return load_surface(recipe.pop("file"), **recipe)
     check_keys(recipe, ["shape", "file", "vertices", "faces", "regions"])

@@ -20,7 +20,13 @@ from spinelab.errors import InputError, located, whole
 from spinelab.geometry.surface import Surface
 from spinelab.storage.atomic import replacing
 from spinelab.storage.frames import Frames
-from spinelab.storage.model_file import check_version, model_text, own_regions, parse_model
+from spinelab.storage.model_file import (
+    check_version,
+    checked_recipe,
+    model_text,
+    own_regions,
+    parse_model,
+)
 from spinelab.storage.plain import as_table, event_from, to_plain
 from spinelab.storage.record import Record
 from spinelab.text import PathLike, existing_file
@@ -164,7 +170,9 @@ def _surface(dataset: xr.Dataset) -> Surface:
     surface.source_faces = dataset["source_faces"].values.astype(np.int64)
     surface.source_count = whole("source_count", provenance["source_count"])
     surface.repairs = tuple(map(str, provenance["repairs"]))
-    return surface._made_by(as_table(provenance["recipe"])) if provenance["recipe"] else surface
+    return (
+        surface._made_by(checked_recipe(provenance["recipe"])) if provenance["recipe"] else surface
+    )
 
 
 def _particles(dataset: xr.Dataset, model: Model) -> Particles:

@@ -71,11 +71,13 @@ class Simulation:
             )
         self._apply([event])
 
-    def replay(self) -> "Simulation":
+    def replay(self, frames_every: int | None = None) -> "Simulation":
         """Run it all again from the seed, making each change at the step where it was made."""
-        again = Simulation(self._record.first_model, self.seed)
-        rows, frames = self._record.series.steps, self._record.frames.steps
-        frames_every = int(np.gcd.reduce(np.array(frames, int)))
+        again, rows = Simulation(self._record.first_model, self.seed), self._record.series.steps
+        if frames_every is None:
+            frames_every = int(np.gcd.reduce(np.array(self._record.frames.steps, int)))
+        frames_every = whole("frames_every", frames_every)
+        again._keep_frame(again._state, frames_every)
         for change in [*self.changes, None]:
             until = self.step if change is None else round(change.at / self.model.dt)
             while again.step < until:
@@ -92,12 +94,25 @@ class Simulation:
         with self._lock:
             write_run(self._record, path)
 
+    def export(self, path: PathLike, *, layer: str | None = None, region: str = "all") -> None:
+        """Write .csv (the series), .png (the surface and the series), .gif or .pvd (ParaView).
+
+        `layer` is the field or species shown. A run without frames is replayed to make some.
+        """
+        from spinelab.storage.export import export
+
+        export(self, path, layer, region)
+
     @classmethod
     def load(cls, path: PathLike) -> "Simulation":
         from spinelab.storage.run_file import read_run
 
+        return cls._of(read_run(path))
+
+    @classmethod
+    def _of(cls, record: Record) -> "Simulation":
         simulation = cls.__new__(cls)
-        simulation._adopt(read_run(path))
+        simulation._adopt(record)
         return simulation
 
     @property

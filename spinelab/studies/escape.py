@@ -1,13 +1,15 @@
 """How long a protein takes to get out of a spine's head."""
 
 import numpy as np
-from scipy.sparse.csgraph import dijkstra
 
+from spinelab.chain.chain import Chain
 from spinelab.compute import Array
-from spinelab.errors import InputError, unknown
+from spinelab.errors import InputError, positive, unknown
+from spinelab.geometry.refine import default_max_edge, refine
 from spinelab.geometry.surface import Surface
 
 BOUNDARIES = {"base": "the base", "mid_neck": "mid-neck", "above_neck": "just above the neck"}
+_COLLAR = 0.3  # µm
 
 
 def boundary(surface: Surface, place: str) -> Array:
@@ -22,10 +24,27 @@ def boundary(surface: Surface, place: str) -> Array:
         raise InputError("this surface has no head and base to escape between")
     if place != "mid_neck":
         return base if place == "base" else ~head
-    to_head, to_base = (
-        dijkstra(surface._steps, indices=np.flatnonzero(end), min_only=True) for end in (head, base)
-    )
+    to_head, to_base = (surface._distances(np.flatnonzero(end)) for end in (head, base))
     return to_base < to_head
+
+
+def escape_time(surface: Surface, diffusion: float = 0.1, to: str = "base") -> float:
+    """The mean time in seconds from anywhere on the head to "base", "mid_neck" or "above_neck"."""
+    target = boundary(surface, to)
+    # Only the spine and a collar round it matter, and on a dendrite they need finer faces.
+    spine = np.isfinite(surface._distances(np.flatnonzero(~target), _COLLAR))
+    spine &= np.isin(surface._pieces, surface._pieces[target])
+    if not (spine & surface.regions["head"] & ~target).any():
+        raise InputError("no part of the head is connected to the base")
+    part = surface._part(spine)
+    vertices, faces, parents = refine(
+        part.vertices, part.faces, default_max_edge(part.area, len(part.faces))
+    )
+    fine = Surface(vertices, faces, {"head": part.regions["head"][parents]})
+    times = Chain(fine, positive("diffusion", diffusion), dt=1e-6).first_passage_time(
+        target[spine][parents]
+    )
+    return mean_over(fine, times, "head")
 
 
 def mean_over(surface: Surface, values: Array, region: str) -> float:

@@ -57,6 +57,12 @@ def facts(simulation: Simulation) -> dict[str, str]:
     return {"the model": model.name, **values, "the seed": f"seed {simulation.seed}"}
 
 
+def titles(simulations: list[Simulation]) -> list[str]:
+    """What to call two runs that play side by side; one alone needs no title."""
+    known = [facts(simulation) for simulation in simulations] if len(simulations) > 1 else []
+    return [difference(*pair) for pair in zip(known, known[::-1], strict=True)]
+
+
 def difference(own: dict[str, str], other: dict[str, str]) -> str:
     """What is special about `own`."""
     if own["the model"] != other["the model"]:

@@ -24,18 +24,12 @@ class Question:
     scheme: str
     diffusion: float
     dt: float
+    on_spine: bool  # whether the target is one of the paper's boundaries
 
     def times(self, surface: Surface) -> Array:
-        target = self.target
-        if isinstance(target, str):
-            chain_target = (
-                boundary(surface, target) if target in BOUNDARIES else surface.mask(target)
-            )
-        else:
-            chain_target = surface.mask(target)
-        return Chain(surface, self.diffusion, self.dt, scheme=self.scheme).first_passage_time(
-            chain_target
-        )
+        target = boundary(surface, str(self.target)) if self.on_spine else self.target
+        chain = Chain(surface, self.diffusion, self.dt, scheme=self.scheme)
+        return chain.first_passage_time(target)
 
 
 @dataclass
@@ -68,7 +62,8 @@ class EscapeView:
             self.target = next(iter(targets))
         target = self.patch if self.target == MARKED else self.target
         speed = max((model._diffusion(species) for species in model.species), default=0.0)
-        question = None if target is None else Question(target, self.scheme, speed, model.dt)
+        on_spine = targets[self.target] == BOUNDARIES.get(self.target)
+        question = Question(target, self.scheme, speed, model.dt, on_spine) if target else None
         if question != self.question:
             self.question, self.maps, self.by_neck = question, [], {}
         self.maps = [
@@ -79,7 +74,7 @@ class EscapeView:
         for each in models:
             if self.map_on(each.surface) is None:
                 return partial(self._add_map, question, each.surface)
-        if "neck_width" in model._settings and (self.target == MARKED or self.target in BOUNDARIES):
+        if "neck_width" in model._settings and (on_spine or self.target == MARKED):
             for width in shapes.NECK_WIDTHS.values():
                 if width not in self.by_neck:
                     return partial(self._add_neck, question, width)

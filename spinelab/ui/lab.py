@@ -11,6 +11,8 @@ from spinelab.errors import InputError, brief
 from spinelab.storage.simulation import Simulation
 from spinelab.ui.bridge import Bridge
 from spinelab.ui.controls import Controls
+from spinelab.ui.files import Opening, Sharing
+from spinelab.ui.link import follow, is_link
 from spinelab.ui.player import Player
 from spinelab.ui.plots import Plots
 from spinelab.ui.session import Session
@@ -63,7 +65,9 @@ class Screen:
         self.session, self.bridge = session, Bridge()
         self.player = Player(session, self)
         submit, redraw = self.player.submit, partial(self.player.wake, redraw=True)
-        self.controls = Controls(session, submit, self.bridge, {})
+        self.opening, self.sharing = Opening(session, submit), Sharing(session, submit, self.bridge)
+        folds = {"Open a file": self.opening.widget, "Save and share": self.sharing.widget}
+        self.controls = Controls(session, submit, self.bridge, folds)
         self.viewport = Viewport(session, submit, redraw, self.bridge)
         self.plots = Plots(session, submit, self.bridge)
         self.viewport.show_busy(_STARTING)
@@ -110,5 +114,9 @@ class Screen:
 
     def _heard(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
         shown = message["event"] == "shown"
+        if shown and self.bridge.page and self._painted is None:
+            self.sharing.address, query = str(message["address"]), str(message["query"])
+            if is_link(query):
+                self.player.submit(partial(follow, self.session, query), doing="Opening the link…")
         self._painted = self.bridge.frame if shown else int(message["frame"])
         self.player.wake(redraw=shown)

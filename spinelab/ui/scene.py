@@ -7,6 +7,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 import pythreejs as three
+from scipy.spatial.transform import Rotation
 
 from spinelab.compute import Array
 from spinelab.geometry.surface import Surface
@@ -24,7 +25,7 @@ from spinelab.storage.colours import (
 )
 from spinelab.storage.simulation import Simulation
 from spinelab.ui.bridge import Pointer
-from spinelab.ui.comparison import difference, facts
+from spinelab.ui.comparison import titles
 from spinelab.ui.membrane import BLEACHED, MAX_POINTS, Membrane
 from spinelab.ui.session import Session
 from spinelab.ui.widgets import box, styled
@@ -103,10 +104,7 @@ class Scene:
                 membrane.close()
         self._aim(simulations[-1].surface)
         self.legend.value = self._scale_bar() + _colour_bar(self.scale)
-        known = [facts(simulation) for simulation in simulations] if len(simulations) > 1 else []
-        self.titles.value = "".join(
-            f"<b>{escape(difference(*pair))}</b>" for pair in zip(known, known[::-1], strict=True)
-        )
+        self.titles.value = "".join(f"<b>{escape(title)}</b>" for title in titles(simulations))
 
     def face_at(self, across: float, up: float) -> tuple[int, int] | None:
         """Which run and which face lie under a point of the picture."""
@@ -167,8 +165,6 @@ class Scene:
 
 
 def _quaternion(camera: Camera) -> tuple[float, ...]:
-    from scipy.spatial.transform import Rotation
-
     return tuple(Rotation.from_matrix(camera.axes.T).as_quat().tolist())
 
 

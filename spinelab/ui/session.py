@@ -204,7 +204,7 @@ class Session:
 
     def start_in(self, region: Region) -> None:
         """Begin again, with whatever started in a patch starting in this one."""
-        self.restart([_started_in(run.next_model(), region) for run in self.runs])
+        self.restart([started_in(run.next_model(), region) for run in self.runs])
         self.say("Restarted from the patch you chose.")
 
     def pin(self) -> None:
@@ -246,14 +246,14 @@ class Session:
             raise
 
 
-def _started_in(model: Model, region: Region) -> Model:
+def started_in(model: Model, region: Region) -> Model:
     """What began at the tip or in a patch moves there; failing that, what began everywhere."""
     parts: list[Any] = [*model.species, *model.events]
     places = [getattr(part, "region", None) for part in parts]
-    moving = ("tip", "start") if "tip" in places or "start" in places else ("all",)
+    moving = {"tip", "start", "psd"}.intersection(places) or {"all"}
+    name = "psd" if "psd" in moving else "start"
     parts = [
-        replace(p, region="start") if at in moving else p
-        for p, at in zip(parts, places, strict=True)
+        replace(p, region=name) if at in moving else p for p, at in zip(parts, places, strict=True)
     ]
-    kinds, regions = len(model.species), {**model.regions, "start": region}
+    kinds, regions = len(model.species), {**model.regions, name: region}
     return replace(model, species=parts[:kinds], events=parts[kinds:], regions=regions)

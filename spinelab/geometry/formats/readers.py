@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from spinelab.errors import InputError
-from spinelab.geometry.formats import obj, off, ply, stl
+from spinelab.geometry.formats import cells, mdl, obj, off, ply, stl
 from spinelab.geometry.formats.polygons import Polygons
 from spinelab.geometry.surface import check_face_count
 
@@ -15,6 +15,8 @@ READERS: dict[str, Callable[[Path], Polygons]] = {
     ".off": off.read,
     ".ply": ply.read,
     ".stl": stl.read,
+    ".mdl": mdl.read,
+    **dict.fromkeys(cells.FORMATS, cells.read),
 }
 _MAX_BYTES = 1_500_000_000
 

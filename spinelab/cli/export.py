@@ -1,0 +1,33 @@
+"""Turn a saved run into a table (.csv), a ParaView series (.pvd), a figure (.png) or a .gif."""
+
+import argparse
+
+from spinelab.storage.atomic import writable
+from spinelab.storage.simulation import Simulation
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="such as run.nc")
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        required=True,
+        metavar="FILE",
+        help="its ending picks the kind; may be repeated",
+    )
+    parser.add_argument(
+        "--layer", metavar="NAME", help="the field or species that colours the surface"
+    )
+    parser.add_argument(
+        "--region", default="all", metavar="NAME", help="the region that a figure plots"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def execute(options: argparse.Namespace) -> None:
+    outputs = [writable(output, options.overwrite) for output in options.output]
+    simulation = Simulation.load(options.run)
+    for output in outputs:
+        simulation.export(output, layer=options.layer, region=options.region)
+        print(f"Wrote {output}")

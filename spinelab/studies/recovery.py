@@ -1,0 +1,142 @@
+"""Fluorescence recovery after photobleaching."""
+
+import itertools
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from spinelab.compute import Array
+from spinelab.dynamics.channels import Channel, fates
+from spinelab.dynamics.events import Bleach, Mark, Paint
+from spinelab.dynamics.expression import names_in
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import Reaction
+from spinelab.errors import InputError, InputWarning, whole
+from spinelab.geometry.surface import Region
+from spinelab.storage.simulation import Simulation
+
+_SPOT, _DARK = "bleached spot", "_bleached"
+
+
+def frap(
+    model: Model,
+    region: Region,
+    steps: int,
+    *,
+    species: str | None = None,
+    settle: int = 0,
+    sampled: bool = True,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Let the model `settle` for some steps, bleach `region`, and watch it for `steps`.
+
+    `species` is the tagged protein (by default the first), which stays tagged in whatever it
+    becomes. With `sampled=False` the model runs as concentrations, free of noise.
+
+    `signal` is the spot's light over its light before. `recovery` is that over the same ratio
+    for the whole membrane, so it ends at `mobile_fraction`; `half_time` is when it is halfway.
+    """
+    if not model.species:
+        raise InputError("the model has no species to bleach")
+    steps, tagged = whole("steps", steps, 10), _tagged(model, species or model.species[0].name)
+    if sampled and set(tagged) & set(model._fields):
+        raise InputError(
+            "the tagged species is a field, so there is nothing to sample; give sampled=False"
+        )
+    simulation = Simulation(model if sampled else _with_dark_twins(model, tagged), seed)
+    simulation.run(whole("settle", settle), record_every=max(settle, 1))
+    simulation.apply(Mark(_SPOT, region))
+    before = _light(simulation, tagged)
+    if not before[0] > 0 or before[0] >= before[1] * (1 - 1e-12):
+        raise InputError("the region must hold some of the tagged molecules, but not all of them")
+    if sampled:
+        simulation.apply(Bleach(_SPOT, tuple(tagged)))
+    for name in () if sampled else tagged:
+        simulation.apply(Paint(name + _DARK, simulation.fields[name], _SPOT))
+        simulation.apply(Paint(name, 0, _SPOT))
+    bleached = _light(simulation, tagged)
+    series = simulation.run(steps).bright.sel(species=tagged, region=[_SPOT, "all"]).sum("species")
+    signal, everywhere = (np.vstack([bleached, series.values[-steps:]]) / before).T
+    times = np.arange(steps + 1) * model.dt
+    recovery = signal / everywhere
+    mobile_fraction, half_time = _plateau(times, recovery)
+    return xr.Dataset(
+        {
+            "recovery": ("time", recovery),
+            "signal": ("time", signal),
+            "half_time": ((), half_time, {"units": "s"}),
+            "mobile_fraction": mobile_fraction,
+        },
+        {"time": ("time", times.round(12), {"units": "s"})},
+    )
+
+
+def _light(simulation: Simulation, tagged: list[str]) -> Array:
+    """In the spot, and everywhere."""
+    tally = simulation._record.series.tally
+    rows = [len(tally.species) + tally.species.index(name) for name in tagged]
+    return tally.row(simulation._state)[rows].sum(axis=0)[[tally.regions.index(_SPOT), 0]]
+
+
+def _plateau(times: Array, recovery: Array) -> tuple[float, float]:
+    fifth = len(times) // 5
+    plateau, earlier = recovery[-fifth:].mean(), recovery[-2 * fifth : -fifth].mean()
+    if plateau - earlier > max(0.02 * plateau, recovery[-fifth:].std()):
+        message = "the recovery is still rising, so both figures are too low; give more steps"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    if plateau <= 0:
+        return 0.0, np.nan
+    past = int(np.argmax(recovery >= plateau / 2))
+    return plateau, float(
+        np.interp(plateau / 2, recovery[past - 1 : past + 1], times[past - 1 : past + 1])
+    )
+
+
+def _tagged(model: Model, first: str) -> list[str]:
+    names, tagged = [s.name for s in model.species], [model._species(first).name]
+    for name in tagged:  # the list grows as it is walked
+        for channel in model._channels:
+            for before, after in fates(model, channel, names)[0]:
+                if before == name and after and after not in tagged:
+                    tagged.append(after)
+    return tagged
+
+
+def _with_dark_twins(model: Model, tagged: list[str]) -> Model:
+    """The continuum model, with a dark copy of each tagged species that reacts just as it does."""
+    smooth = model.continuum()
+    twins = [
+        replace(smooth._species(name), name=name + _DARK, count=None, density=None)
+        for name in tagged
+    ]
+    reactions = list(smooth.reactions)
+    for channel in smooth._channels:
+        if channel.expression is None:
+            reactions += _dark_versions(smooth, channel, tagged)
+        elif set(tagged) & {*channel.reactants, *names_in(channel.expression)}:
+            raise InputError(
+                f"an expression cannot tell bright from dark; write {channel} with a rate"
+            )
+    return replace(smooth, species=[*smooth.species, *twins], reactions=reactions)
+
+
+def _dark_versions(model: Model, channel: Channel, tagged: list[str]) -> list[Reaction]:
+    turned, arises = fates(model, channel, [species.name for species in model.species])
+
+    def named(name: str, dark: bool) -> str:
+        return name + _DARK * (dark and name in tagged)
+
+    versions = []
+    for darks in itertools.product(*([False, True][: 1 + (name in tagged)] for name, _ in turned)):
+        if any(darks):
+            pairs = list(zip(turned, darks, strict=True))
+            reactants = [named(before, dark) for (before, _), dark in pairs]
+            products = [named(after, dark) for (_, after), dark in pairs if after]
+            products += [named(name, darks[0]) for name in arises]
+            equation = f"{' + '.join(reactants)} -> {' + '.join(products)}"
+            versions.append(
+                Reaction(equation, rate=channel.rate, region=channel.region, phase=channel.phase)
+            )
+    return versions

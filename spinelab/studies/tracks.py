@@ -1,0 +1,93 @@
+"""Single-particle tracks, in trackpy's columns, and what is measured on them."""
+
+import numpy as np
+import pandas as pd
+
+from spinelab.dynamics.entries import several
+from spinelab.errors import InputError, unknown, whole
+from spinelab.storage.simulation import Simulation
+
+
+def track(
+    simulation: Simulation, steps: int, *, species: str | list[str] | None = None, every: int = 1
+) -> pd.DataFrame:
+    """Go on for `steps`, noting each particle's place every so many.
+
+    The columns are frame, particle, x, y and z (µm), then time (s), species, face, bright and
+    in_<region>. A particle keeps its number when it binds or changes species.
+    """
+    every, model = whole("every", every, 1), simulation.model
+    kinds = [kind.name for kind in model.species if kind.kind == "particles"]
+    for name in (wanted := kinds if species is None else several(species)):
+        if name not in kinds:
+            raise unknown("species of particle", name, kinds)
+    tables = []
+    for frame in range(whole("steps", steps) // every + 1):
+        for _ in range(every if frame else 0):
+            simulation._advance()
+        table = simulation.particles
+        tables.append(table[table.species.isin(wanted)].assign(frame=frame, time=simulation.time))
+    simulation.run(int(steps) % every)
+    tracks = pd.concat(tables, ignore_index=True)
+    inside = {f"in_{name}": mask[tracks.face] for name, mask in model.surface.regions.items()}
+    return tracks[["frame", "particle", "x", "y", "z", "time", "species", "face", "bright"]].assign(
+        **inside
+    )
+
+
+def msd(tracks: pd.DataFrame, max_lag: int = 20) -> pd.DataFrame:
+    """The mean squared displacement in µm², in a straight line as a microscope sees it.
+
+    It is indexed by the lag in frames, with the lag time `lagt` and the number of pairs `N`.
+    """
+    places = tracks.set_index(["particle", "frame"])[["x", "y", "z"]].sort_index()
+    particle, frame = (places.index.get_level_values(level).to_numpy() for level in (0, 1))
+    interval, points, rows = _interval(tracks), places.to_numpy(), {}
+    keys = particle * (2 * frame.max() + 2) + frame
+    for lag in range(1, min(whole("max_lag", max_lag, 1), np.ptp(frame)) + 1):
+        later = np.searchsorted(keys, keys + lag).clip(max=len(keys) - 1)
+        found = keys[later] == keys + lag
+        if found.any():
+            squares = ((points[later[found]] - points[found]) ** 2).sum(axis=1)
+            rows[lag] = lag * interval, squares.mean(), len(squares)
+    return pd.DataFrame.from_dict(rows, "index", columns=["lagt", "msd", "N"]).rename_axis("lag")
+
+
+def residence_times(
+    tracks: pd.DataFrame, region: str | None = None, *, species: str | None = None
+) -> pd.DataFrame:
+    """A row for each unbroken stay in a region, as a species, or both: its start and duration.
+
+    A stay is `censored` if the recording began or ended during it.
+    """
+    if region is None and species is None:
+        raise InputError("give a region, a species, or both")
+    regions = [column[3:] for column in tracks if column.startswith("in_")]
+    if region is not None and region not in regions:
+        raise unknown("region", region, regions)
+    if species is not None and species not in (seen := tracks.species.unique()):
+        raise unknown("tracked species", species, seen)
+    inside = tracks if region is None else tracks[tracks[f"in_{region}"]]
+    inside = inside if species is None else inside[inside.species == species]
+    inside = inside.sort_values(["particle", "frame"])
+    stay = ((inside.particle.diff() != 0) | (inside.frame.diff() != 1)).cumsum()
+    stays = inside.groupby(stay.to_numpy()).agg(
+        particle=("particle", "first"),
+        start=("time", "first"),
+        begin=("frame", "first"),
+        end=("frame", "last"),
+    )
+    return (
+        stays[["particle", "start"]]
+        .assign(
+            duration=(stays.end - stays.begin + 1) * _interval(tracks),
+            censored=(stays.begin == tracks.frame.min()) | (stays.end == tracks.frame.max()),
+        )
+        .reset_index(drop=True)
+    )
+
+
+def _interval(tracks: pd.DataFrame) -> float:
+    if tracks.frame.nunique() < 2:
+        raise InputError("the tracks need particles in at least two frames")
+    return float(np.ptp(tracks.time.to_numpy()) / np.ptp(tracks.frame.to_numpy()))
