@@ -1,10 +1,11 @@
 # Each target installs what it needs into .venv first.
 PYTHON ?= python3
+PYTHON310 ?= $(firstword $(wildcard $(HOME)/.pyenv/versions/3.10*/bin/python) python3.10)
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint binder/requirements.txt
 
-.PHONY: app test lint browser
+.PHONY: app test lint bench bench-dashboard browser
 
 app: $(VENV)/.app
 	$(BIN)/spinelab app $(ARGS)
@@ -16,6 +17,16 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Smoldyn's wheel imports only on Python 3.10, so it gets an environment of its own.
+bench: $(VENV)/.dev
+	@[ -d .venv-smoldyn ] || { $(PYTHON310) -m venv .venv-smoldyn \
+	  && .venv-smoldyn/bin/python -m pip install --quiet smoldyn==2.76; } || rm -rf .venv-smoldyn
+	$(INSTALL) lapy
+	$(BIN)/python -m benchmarks.speed .venv-smoldyn/bin/python
+
+bench-dashboard: $(VENV)/.dev browser
+	$(BIN)/python -m benchmarks.dashboard $(ARGS)
 
 # The browser tests use the system's Chromium if there is one, and else Playwright's.
 browser: $(VENV)/.dev

@@ -10,7 +10,7 @@ from spinelab.chain.balanced import balanced_hops
 from spinelab.chain.draws import checked_seed, stream
 from spinelab.chain.published import published_hops
 from spinelab.chain.rules import Rules
-from spinelab.chain.spreading import spread
+from spinelab.chain.spreading import Spreader
 from spinelab.chain.stopped import stopped_sum
 from spinelab.chain.walking import walk
 from spinelab.compute import Array
@@ -97,7 +97,7 @@ class Chain:
         values = self.surface.per_face("f", f)
         for step in reversed(range(whole("steps", steps))):
             # The chain is reversible, so a backward step is a forward step of a density.
-            values = spread(self._hops, self._count, Rules(), values)
+            values = Spreader(self._hops).spread(values, self._count)
             if g is not None:
                 values += self.surface.per_face("g", g(step) if callable(g) else g)
         return values
@@ -139,9 +139,9 @@ class Chain:
         rules, mass = Rules(gap=self._edge(target).gap), self._hops.mass
         amount = self.surface.areas * self._faces_of(start)
         density = np.where(rules.gap == 0, 0.0, amount / amount.sum() / mass)
-        alive = [density @ mass]
+        spreader, alive = Spreader(self._hops, rules), [density @ mass]
         for _ in range(whole("steps", steps)):
-            density = spread(self._hops, self._count, rules, density)
+            density = spreader.spread(density, self._count)
             alive.append(density @ mass)
         return np.array(alive)
 

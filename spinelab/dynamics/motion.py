@@ -7,7 +7,7 @@ from spinelab.chain.balanced import balanced_hops
 from spinelab.chain.chain import hops_per_step
 from spinelab.chain.published import published_hops, tilted_jumps, tilted_spread
 from spinelab.chain.rules import NONE, Rules
-from spinelab.chain.spreading import spread
+from spinelab.chain.spreading import Spreader
 from spinelab.chain.walking import walk
 from spinelab.compute import Array
 from spinelab.dynamics.model import Model
@@ -29,6 +29,7 @@ class Motion:
             local[surface.mask(region)] = model._number(value)
         self.epsilon = float(np.sqrt(4 * local.max() * model.dt))
         self.mobility = local / local.max() if np.ptp(local) else NONE
+        self._spreader: Spreader | None = None
         self._prepare(model, species)
 
     def _prepare(self, model: Model, species: Species) -> None:
@@ -43,7 +44,10 @@ class Motion:
         return absorbed if self.sink is None else absorbed | self.sink[faces]
 
     def spread(self, concentration: Array, exposure: Array) -> Array:
-        return spread(self.hops, self.count, self._rules(exposure), concentration)
+        # Only the phase changes the rules from step to step.
+        if self._spreader is None or self.alpha3:
+            self._spreader = Spreader(self.hops, self._rules(exposure))
+        return self._spreader.spread(concentration, self.count)
 
     def _rules(self, exposure: Array) -> Rules:
         energy = self.energy

@@ -9,8 +9,7 @@ import numpy as np
 
 from spinelab.chain.balanced import short_hops
 from spinelab.chain.chain import hops_per_step
-from spinelab.chain.rules import Rules
-from spinelab.chain.spreading import spread
+from spinelab.chain.spreading import Spreader
 from spinelab.compute import Array, kernel
 from spinelab.dynamics.model import Model
 from spinelab.dynamics.parts import Phase
@@ -31,8 +30,9 @@ class PhaseField:
         self.rho = RHO_PER_ALPHA2 * model._number(phase.alpha2)
         self.strength = model._number(phase.gain) * np.pi * a * a
         diffusion = DIFFUSION_PER_ALPHA1 * model._number(phase.alpha1)
-        self.hops = short_hops(surface, blocked)
-        self.count = hops_per_step(np.sqrt(4 * diffusion * self.dt), self.hops.variance)
+        hops = short_hops(surface, blocked)
+        self.spreader = Spreader(hops)
+        self.count = hops_per_step(np.sqrt(4 * diffusion * self.dt), hops.variance)
         self.smoothing = surface._memo(
             "smoothing",
             (a, mask_key(blocked)),
@@ -49,7 +49,7 @@ class PhaseField:
         return rate if cloud is None else rate + self.smoothing.of_field(self.strength * cloud)
 
     def advance(self, q: Array, faces: Array, alpha3: Array, cloud: Array | None) -> Array:
-        diffused = spread(self.hops, self.count, Rules(), q)
+        diffused = self.spreader.spread(q, self.count)
         return _relax(diffused, self.source(faces, alpha3, cloud), self.rho, self.dt)
 
 

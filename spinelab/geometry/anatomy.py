@@ -81,7 +81,10 @@ class _Finder:
             faces = np.isin(surface.faces, edges.ends[loop]).any(axis=1)
             self.rims.append((float(np.linalg.norm(first - second, axis=1).sum()), faces))
         self.rims.sort(key=lambda rim: -rim[0])
-        self.cap = self._cap()
+        cap = self._largest_plane(surface.mask("all"))
+        # One coarse triangle is plane too, however finely it was split.
+        plausible = 0.03 < surface.areas[cap].sum() / surface.area < 0.35
+        self.cap = cap & plausible & (len(set(surface.source_faces[cap])) > 3)
 
     def anywhere(self) -> Spine | None:
         """Try each far end of the surface as the tip, and keep the best head."""
@@ -126,6 +129,9 @@ class _Finder:
         bottom = waist + int(np.argmax(np.r_[past[waist + 1 : last + 1], True]))
         head, base = profile.depth < profile.levels[top], profile.depth >= profile.levels[bottom]
         length, width = profile.length(top, bottom), girths[waist] / np.pi
+        if bottom == last:
+            end = self._cut_end(base, girths[bottom])
+            length, base = length + self.surface.areas[base & ~end].sum() / girths[bottom], end
         # A slight dip above the foot of a stubby spine is no neck.
         if not (head.any() and base.any()) or (
             length < width / 4 and girths[widest] < 1.5 * girths[waist]
@@ -178,19 +184,19 @@ class _Finder:
         tiny = max(0.0, 1 - area / min(0.3, 0.2 * surface.area))
         return float(roundness - 0.3 * open_edge - flat - 0.5 * tiny)
 
-    def _cap(self) -> Array:
-        """The largest plane stretch, as a cut that was closed leaves; or nothing."""
-        surface = self.surface
-        first, second = surface._adjacency.nonzero()
-        unit = self.normals / surface.areas[:, None]
+    def _cut_end(self, beyond: Array, girth: float) -> Array:
+        """A neck that never widens again runs right up to its rim or its flat cap."""
+        if self.rims and self.rims[0][0] > 0.5 * girth and beyond[self.rims[0][1]].all():
+            return self.rims[0][1]
+        cap = self._largest_plane(beyond)
+        return cap if self.surface.areas[cap].sum() > 0.7 * girth**2 / (4 * np.pi) else beyond
+
+    def _largest_plane(self, within: Array) -> Array:
+        first, second = self.surface._adjacency.nonzero()
+        unit = self.normals / self.surface.areas[:, None]
         level = (unit[first] * unit[second]).sum(axis=1) > 1 - 1e-6
         plane = components(graph(first[level], second[level], len(unit)))
-        cap = plane == np.argmax(np.bincount(plane, surface.areas))
-        return (
-            cap
-            & (0.03 < surface.areas[cap].sum() / surface.area < 0.35)
-            & (len(set(surface.source_faces[cap])) > 3)
-        )
+        return within & (plane == np.argmax(np.bincount(plane, self.surface.areas * within)))
 
     def _stubby(self) -> Spine | None:
         """A dome on one rim or one cap."""

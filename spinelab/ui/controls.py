@@ -81,7 +81,7 @@ class Controls:
         )
         set_visible(self.steered.widget, len(session.runs) > 1)
         layout = [(key, setting.meaning) for key, setting in model._settings.items()]
-        if layout != self._layout:
+        if layout != self._layout or not all(slider.can_show(model) for slider in self.sliders):
             self._layout, old = layout, self.sliders
             main, more = (
                 [Slider(key, model._settings[key], self._moved) for key in keys]

@@ -192,8 +192,8 @@ class Session:
             run.shown.apply(event)
             run.resume()
 
-    def scrub(self, step: int) -> None:
-        self.playing = False
+    def scrub(self, share: float) -> None:
+        self.playing, step = False, round(share * self.run.latest.step)
         for run in self.runs:
             run.show(step)
         self.settle_look()

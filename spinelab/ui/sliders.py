@@ -37,38 +37,38 @@ def slider_keys(model: Model) -> tuple[list[str], list[str]]:
 class Slider:
     def __init__(self, key: str, setting: Setting, moved: Callable[[str, float], None]) -> None:
         meaning = setting.meaning
-        self.key, self._help, self._span = key, note(), span_of(setting)
+        self.key, self._help = key, note()
         slider = w.FloatSlider(
             setting.value,
             description=meaning.label + (f" ({meaning.unit})" if meaning.unit else ""),
             # What restarts the run waits until the handle is let go.
             continuous_update=meaning.live,
-            **self._notches(setting.value),
+            **_notches(setting),
         )
         self.bound = Bound(slider, lambda value: moved(key, float(f"{value:.10g}")))
         self.widget = box([slider, self._help], "sl-slider")
 
+    def can_show(self, model: Model) -> bool:
+        slider, setting = self.bound.widget, model._settings[self.key]
+        within = slider.min <= setting.value <= slider.max
+        return within and slider.step <= _notches(setting)["step"] or setting.value == slider.value
+
     def show(self, model: Model) -> None:
         setting = model._settings[self.key]
-        self.bound.show(setting.value, **self._notches(setting.value))
+        self.bound.show(setting.value)
         restarts = "" if setting.meaning.live else " Restarts."
         self._help.value = escape(setting.meaning.help + _meaning(model, self.key) + restarts)
 
-    def _notches(self, value: float) -> dict[str, Any]:
-        """A range that holds `value`, with notches fine enough that it sits on one."""
-        low, high = self._span = min(self._span[0], value), max(self._span[1], value)
-        coarse = round_length((high - low) / 100)
-        steps = [coarse, *(10 ** np.floor(np.log10(coarse) + 1e-9) / 10 ** np.arange(3))]
-        step = next(
-            (
-                s
-                for s in steps
-                if np.allclose(np.round([(value - low) / s]), (value - low) / s, 0, 1e-6)
-            ),
-            steps[-1],
-        )
-        decimals = max(0, -int(np.floor(np.log10(step) + 1e-9)))
-        return {"min": low, "max": high, "step": float(step), "readout_format": f",.{decimals}f"}
+
+def _notches(setting: Setting) -> dict[str, Any]:
+    """A range that holds the value, with notches fine enough that it sits on one."""
+    low, high = span_of(setting)
+    coarse = round_length((high - low) / 100)
+    steps = np.r_[coarse, 10 ** np.floor(np.log10(coarse) + 1e-9) / 10 ** np.arange(4)]
+    counts = (setting.value - low) / steps
+    step = float(steps[np.argmax(np.r_[abs(counts - counts.round())[:-1] < 1e-6, True])])
+    decimals = max(0, -int(np.floor(np.log10(step) + 1e-9)))
+    return {"min": low, "max": high, "step": step, "readout_format": f",.{decimals}f"}
 
 
 def _meaning(model: Model, key: str) -> str:

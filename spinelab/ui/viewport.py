@@ -14,6 +14,8 @@ from spinelab.ui.session import Message, Session
 from spinelab.ui.touch import Brush, tools_for, touch
 from spinelab.ui.widgets import Bound, Submit, box, button, set_visible, styled
 
+# The timeline keeps one range: a slider whose range moves answers as if it had been dragged.
+_END = 100
 _ESCAPE = "escape time"  # no layer's name has a space
 
 
@@ -50,11 +52,15 @@ class Viewport:
         self.timeline = Bound(
             styled(
                 w.IntSlider(
-                    max=1, readout=False, description="Timeline", tooltip="Drag to go back in time"
+                    _END,
+                    max=_END,
+                    readout=False,
+                    description="Timeline",
+                    tooltip="Drag to go back in time",
                 ),
                 "sl-timeline",
             ),
-            lambda step: submit(partial(session.scrub, step), "scrub"),
+            lambda notch: submit(partial(session.scrub, notch / _END), "scrub"),
         )
         self.clock, self.message, self.busy = (
             styled(w.HTML(), name) for name in ("sl-clock", "sl-message", "sl-busy")
@@ -88,7 +94,9 @@ class Viewport:
         decimals = len(f"{run.shown.model.dt:.6f}".rstrip("0").partition(".")[2])
         self.clock.value = f"t = {run.shown.time:,.{decimals}f} s · step {run.shown.step:,}"
         if settled:
-            self.timeline.show(run.shown.step, max=max(run.latest.step, 1))
+            self.timeline.show(
+                round(_END * run.shown.step / run.latest.step) if run.latest.step else _END
+            )
 
     def draw_tools(self) -> None:
         look, brush, model = self.session.look, self.brush, self.session.model

@@ -70,7 +70,7 @@ def serving(command, pattern, **options):
                 process.terminate()
             for process in psutil.wait_procs(family, timeout=5)[1]:
                 process.kill()
-            print(log.read_text()[-3000:])
+            print(log.read_text()[-3000:], file=sys.stderr)
 
 
 def app(*arguments, python=sys.executable, **options):

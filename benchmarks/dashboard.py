@@ -1,0 +1,189 @@
+"""`make bench-dashboard`: the dashboard in Chromium with software WebGL.
+
+The argument is the minutes of play in the memory test (10 unless given).
+"""
+
+import statistics
+import sys
+import time
+
+import psutil
+from playwright.sync_api import sync_playwright
+
+from benchmarks.report import heading, row, seconds
+from tests.browser.driver import Visitor, app, launch
+
+# Times are taken inside the page, from an input to the second paint after its effect shows.
+LATENCY = """async ([label, selector]) => {
+  const watched = () => document.querySelector(selector).textContent;
+  const before = watched(), start = performance.now();
+  const named = (all) => [...document.querySelectorAll(all)].find((e) => e.textContent.includes(label));
+  if (named(".sl-slider")) {
+    const key = (window.sliderKey = window.sliderKey === "ArrowRight" ? "ArrowLeft" : "ArrowRight");
+    named(".sl-slider").querySelector(".noUi-handle").dispatchEvent(new KeyboardEvent("keydown", { key }));
+  } else named(".sl-controls button").click();
+  while (watched() === before) await new Promise((done) => setTimeout(done, 2));
+  await new Promise(requestAnimationFrame);
+  return performance.now() - start;
+}"""
+COUNT_TRAFFIC = """
+window.traffic = { bytes: 0, frames: 0 };
+window.WebSocket = class extends WebSocket {
+  constructor(...options) {
+    super(...options);
+    this.addEventListener("message", ({ data }) => (traffic.bytes += data.byteLength ?? data.length));
+  }
+};
+// A frame counts when the membrane is drawn with a texture that it has not been drawn with yet.
+const gl = WebGLRenderingContext.prototype, { texImage2D, drawArrays } = gl;
+let fresh = false;
+gl.texImage2D = function (...a) { fresh = true; return texImage2D.apply(this, a); };
+gl.drawArrays = function (...a) { traffic.frames += fresh; fresh = false; return drawArrays.apply(this, a); };
+"""
+
+
+def new_visitor(browser):
+    page = browser.new_context(viewport={"width": 1366, "height": 768}).new_page()
+    page.add_init_script(COUNT_TRAFFIC)
+    return Visitor(page)
+
+
+def frame_rate(visitor, duration=10):
+    read = "() => [traffic.frames, traffic.bytes, performance.now() / 1000]"
+    before = visitor.page.evaluate(read)
+    visitor.page.wait_for_timeout(1000 * duration)
+    frames, size, elapsed = (
+        b - a for a, b in zip(before, visitor.page.evaluate(read), strict=True)
+    )
+    return frames / elapsed, size / max(frames, 1) / 1000
+
+
+def latencies(visitor, rounds=7):
+    """For a slider, the kernel's new D under it; for Pause, the buttons trading colour."""
+    timings = []
+    for _ in range(rounds):
+        visitor.page.wait_for_timeout(400)
+        slider = visitor.page.evaluate(LATENCY, ["Step length", ".sl-slider:nth-child(2) .sl-help"])
+        visitor.page.wait_for_timeout(400)
+        timings.append(
+            (slider, visitor.page.evaluate(LATENCY, ["Pause", ".sl-controls .sl-primary"]))
+        )
+        visitor.page.evaluate(LATENCY, ["Run", ".sl-controls .sl-primary"])
+    return [statistics.median(column) for column in zip(*timings, strict=True)]
+
+
+def reshape(visitor, width):
+    def work():
+        visitor.type_into("Neck width", width)
+        visitor.page.wait_for_function(
+            "text => document.querySelector('.sl-message').textContent.includes(text)",
+            arg=f"now {width:g} µm",
+        )
+        visitor.page.evaluate(
+            "async () => { await new Promise(requestAnimationFrame); await new Promise(requestAnimationFrame); }"
+        )
+
+    return seconds(work)
+
+
+def one_visitor(visitor):
+    visitor.run_past(20)
+    rate, size = frame_rate(visitor)
+    row(
+        "Frames a second",
+        f"{rate:.1f}, at {size:.0f} kB each",
+        "15, at 120 kB",
+        rate >= 15 and size <= 120,
+    )
+    devtools = visitor.page.context.new_cdp_session(visitor.page)
+    for slowdown, limit, label in ((1, 200, ""), (4, 1000, ", browser throttled 4×")):
+        devtools.send("Emulation.setCPUThrottlingRate", {"rate": slowdown})
+        slider, pause = latencies(visitor)
+        row(
+            f"Slider; Pause{label}",
+            f"{slider:.0f} ms; {pause:.0f} ms",
+            f"{limit} ms",
+            max(slider, pause) <= limit,
+        )
+    devtools.send("Emulation.setCPUThrottlingRate", {"rate": 1})
+    neck = statistics.median(reshape(visitor, width) for width in (0.06, 0.3, 0.5, 0.8, 1.1))
+    row("New neck on screen, while playing", f"{neck:.2f} s", "1.5 s", neck <= 1.5)
+    for _ in range(30):
+        visitor.slider("Neck width").locator(".noUi-handle").press("ArrowLeft")
+    last = reshape(visitor, 0.25)
+    row("The last of 31 quick neck changes", f"{last:.2f} s", "no queue", last <= 3 * neck)
+    return devtools
+
+
+def memory(visitor, devtools, server, minutes):
+    kernel = min(server.children(recursive=True), key=lambda process: -process.cpu_times().user)
+    readings = []
+    for change in range(1, 51):
+        due = time.monotonic() + minutes * 60 / 50
+        reshape(visitor, round(0.06 + 0.02 * change, 2))
+        visitor.page.wait_for_timeout(max(0, 1000 * (due - time.monotonic())))
+        if change in (10, 30, 50):
+            devtools.send("HeapProfiler.collectGarbage")
+            heap = devtools.send("Runtime.getHeapUsage")
+            readings.append(
+                (
+                    kernel.memory_info().rss / 1e6,
+                    (heap["usedSize"] + heap.get("backingStorageSize", 0)) / 1e6,
+                )
+            )
+    for name, sizes in zip(("Kernel", "Page"), zip(*readings, strict=True), strict=True):
+        work = f"{name} memory after 10, 30 and 50 shape changes in {minutes:g} min of play"
+        row(
+            work,
+            ", ".join(f"{size:.0f}" for size in sizes) + " MB",
+            "levels off",
+            sizes[2] < 1.1 * sizes[1],
+        )
+
+
+def five_visitors(browser, address):
+    visitors = [new_visitor(browser).open(address) for _ in range(5)]
+    for visitor in visitors:
+        visitor.run_past(1)
+    rates = [frame_rate(visitor, 3)[0] for visitor in visitors]
+    slowest = max(max(latencies(visitor, 3)) for visitor in visitors)
+    row(
+        "Five visitors playing, their browsers on the same cores",
+        f"{min(rates):.1f} frames a second or more; inputs within {slowest:.0f} ms",
+        "responsive: 1 s",
+        slowest <= 1000,
+    )
+
+
+def wait_for_a_warm_kernel():
+    time.sleep(6)
+    while psutil.cpu_percent(1) > 25:
+        pass
+
+
+if __name__ == "__main__":
+    heading()
+    with sync_playwright() as playwright, app("--keep", 5) as (address, server):
+        browser, loads = launch(playwright), []
+        for _ in range(3):
+            for context in browser.contexts:
+                context.close()
+            wait_for_a_warm_kernel()
+            visitor = new_visitor(browser)
+            loads.append(
+                seconds(
+                    lambda v=visitor: v.open(address).page.wait_for_function("traffic.frames > 0")
+                )
+            )
+        load = statistics.median(loads)
+        row(
+            "Page load to picture, server warm, empty browser cache",
+            f"{load:.1f} s",
+            "5 s",
+            load <= 5,
+        )
+        wait_for_a_warm_kernel()
+        devtools = one_visitor(visitor)
+        memory(visitor, devtools, server, float(sys.argv[1]) if len(sys.argv) > 1 else 10)
+        visitor.page.context.close()
+        five_visitors(browser, address)

@@ -1,0 +1,72 @@
+"""Start-up times, and how time and memory grow. Each figure comes from a fresh process."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+import spinelab as sl
+from benchmarks.report import medians, row, seconds
+
+FIRST_STEP = "import spinelab as sl; sl.Simulation(sl.presets.spine_phase(), 1).run(1)"
+
+
+def start_up():
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+
+        def start():
+            subprocess.run([sys.executable, "-c", FIRST_STEP], env=environment, check=True)
+
+        first = seconds(start)
+        (later,) = medians(start, rounds=3)
+    row("First start, with compilation", f"{first:.0f} s", "30 s", first <= 30)
+    row("Later starts, from `python` to the first step", f"{later:.1f} s", "3 s", later <= 3)
+    widths = iter(np.linspace(0.06, 1.0, 6))
+    (new,) = medians(lambda: sl.Simulation(sl.presets.spine_phase(next(widths)), 1).run(1))
+    row("New spine, through its first step", f"{new:.2f} s", "1 s", new <= 1)
+
+
+def measure(faces, count):
+    """Peak memory of a run, and the time of a hop, of a face's step and of a protein's step."""
+    import resource
+
+    spine = sl.shapes.spine(faces=faces)
+    simulation = sl.Simulation(sl.presets.spine_phase(surface=spine, count=count), 1)
+    simulation.run(1)
+    step = seconds(lambda: simulation.run(300)) / 300
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    chain, walkers = (
+        sl.Chain(spine, epsilon=0.1),
+        np.random.default_rng(1).integers(len(spine.faces), size=2 * count),
+    )
+    hop = medians(lambda: chain.walk(walkers, 50, seed=1))[0] / (50 * len(walkers) * chain._count)
+    return {"memory": peak, "hop": hop, "face": step / len(spine.faces), "protein": step / count}
+
+
+def growth():
+    def measured(faces, count):
+        code = f"import json; from benchmarks.scaling import measure; print(json.dumps(measure({faces}, {count})))"
+        return json.loads(subprocess.check_output([sys.executable, "-c", code]))
+
+    usual = measured(29_000, 1000)
+    row(
+        "Memory of the usual run",
+        f"{usual['memory'] / 1e6:.0f} MB",
+        "500 MB",
+        usual["memory"] < 500e6,
+    )
+    for unit, size in (("face", (290_000, 1000)), ("protein", (29_000, 10_000))):
+        larger = measured(*size)
+        memory, hop, each = (larger[key] / usual[key] for key in ("memory", "hop", unit))
+        row(
+            f"Ten times the {unit}s",
+            f"memory {memory:.1f}×; time a hop {hop:.1f}×; time a {unit} {each:.1f}×",
+            "12×; 3×; 3×",
+            memory <= 12 and max(hop, each) <= 3,
+        )
