@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -76,6 +77,7 @@ def notebooks(tmp_path_factory):
         )
         notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
         nbformat.write(notebook, folder / f"{name}.ipynb")
+    shutil.copy(ROOT / "notebooks/02_escape_through_the_neck.ipynb", folder)
     with jupyterlab(folder) as (address, _):
         yield address
 
@@ -146,3 +148,9 @@ def test_a_wheel_runs_the_app_outside_the_checkout(visit, tmp_path):
         # This copy has compiled nothing yet, so the page must say what it is waiting for.
         expect(visitor.page.locator(".sl-busy")).to_contain_text("compiles", timeout=60_000)
         visitor.ready().run_past(10)
+
+
+def test_a_lesson_works_as_a_voila_page_on_binders_route(visit, notebooks):
+    visitor = visit(1366, 1200).open(f"{notebooks}/voila/render/02_escape_through_the_neck.ipynb")
+    expect(visitor.page.get_by_role("heading", name="Exercise")).to_be_attached()
+    visitor.run_past(10)

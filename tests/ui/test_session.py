@@ -1,0 +1,173 @@
+"""The lab's behaviour without a browser. With no event loop, a request is carried out at once."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import spinelab as sl
+from spinelab.cli.app import token_for
+from spinelab.storage.tables import cell
+from spinelab.ui import downloads, link, run, uploads
+from spinelab.ui.script import script_of
+from spinelab.ui.session import Session
+from spinelab.ui.touch import Brush, touch
+from tests.geometry.files import off
+from tests.meshes import even_sphere
+from tests.storage.test_model_files import GOOD, everything
+
+
+def small():
+    return sl.presets.spine_phase(surface=sl.shapes.spine(faces=3000), count=100)
+
+
+def started(model):
+    session = Session(model, 3)
+    session.begin()
+    return session
+
+
+def steer(session, key, value):
+    session.advance(12, seconds=60)
+    session.set(key, value)
+    for face, tool in enumerate(["release A", "phase -1", "bleach", "mark"]):
+        session.advance(4, seconds=60)
+        touch(session, Brush(tool, radius=0.5), 0, 50 * face)
+    session.advance(20, seconds=60)
+    session.scrub(0.8)
+    session.advance(3, seconds=60)
+    return session.run.shown
+
+
+@pytest.mark.parametrize(
+    "make, key", [(small, "alpha3"), (lambda: everything(sl.shapes.sphere(12.5, 320)), "D")]
+)
+def test_a_run_steered_by_hand_replays_from_its_file_and_from_its_script(make, key, tmp_path):
+    session = started(make())
+    shown = steer(session, key, 0.5)
+    assert shown.step == 43 and len(shown.changes) == 5
+    (tmp_path / "run.nc").write_bytes(downloads.run(session))
+    assert sl.Simulation.load(tmp_path / "run.nc").replay().series.identical(shown.series)
+    (tmp_path / "copied.py").write_text(
+        script_of(session) + "simulation.save('again.nc')", encoding="utf-8"
+    )
+    subprocess.run([sys.executable, "copied.py"], cwd=tmp_path, check=True)
+    again = sl.Simulation.load(tmp_path / "again.nc")
+    assert again.series.identical(shown.series) and np.array_equal(
+        again.fields["q"], shown.fields["q"]
+    )
+
+
+def test_the_lab_builds_itself_from_any_model():
+    lab = sl.Lab(everything(even_sphere(2)))
+    screen = lab._screen
+    sliders = {slider.key: slider for slider in screen.controls.sliders}
+    assert screen.session.message is None and {"D", "eat.rate", "A.alpha3", "phase.a"} <= set(
+        sliders
+    )
+    assert [value for _, value in screen.viewport.layer.widget.options][:3] == ["A", "β", "q"]
+    sliders["eat.rate"].bound.widget.value = 0.04
+    assert lab.simulation.changes == (sl.Change("eat.rate", 0.04),)
+    lab.close()
+
+
+def test_scrubbing_loses_nothing_until_the_run_goes_on():
+    session = started(small())
+    session.advance(50, seconds=60)
+    whole = session.run.shown.series
+    session.scrub(0.4)
+    assert session.run.shown.series.identical(whole.isel(time=slice(21)))
+    session.scrub(1)
+    assert session.run.shown.series.identical(whole)
+    session.scrub(0.4)
+    session.advance(30, seconds=60)
+    assert session.run.shown.series.identical(whole)
+
+
+def test_the_past_takes_bounded_memory(monkeypatch):
+    monkeypatch.setattr(run, "MAX_ROWS", 100)
+    session = started(sl.Model(even_sphere(1), [sl.Species("P", 0.1, count=5)]))
+    session.advance(3000, seconds=60)
+    steps = [snapshot.state.step for snapshot in session.run.snapshots]
+    assert len(steps) <= run.MAX_SNAPSHOTS and steps[0] == 0 and np.diff([*steps, 3000]).max() <= 20
+    assert session.run.shown.series.time.size <= 110
+
+
+def test_a_link_restores_the_settings_the_marks_and_the_start():
+    session = started(None)
+    session.set("alpha3", 2.5)
+    touch(session, Brush("start"), 0, 100)
+    touch(session, Brush("mark"), 0, 200)
+    link.follow(other := Session(None, 1), "http://localhost/?" + link.query_of(session))
+    assert (
+        other.model == session.run.next_model() and other.seed == 3 and other.look == session.look
+    )
+
+
+@pytest.mark.parametrize(
+    "query, cause",
+    [
+        ("v=2&preset=dimers", "upgrade"),
+        ("preset=dimers", "format_version"),
+        ("v=1&preset=model.toml", "unknown preset"),
+        ("v=1&preset=own", "unknown preset"),
+        ("v=1&preset=dimers&set.faces=4000000", "unknown parameter"),
+        ("v=1&preset=dimers&set.count=1e7", "count must be from"),
+        ("v=1&preset=dimers&set.alpha3=nan", "finite"),
+        ("v=1&preset=dimers&set.alpha3=1%2B1", "must be 1 number"),
+        ("v=1&preset=dimers&seed=x", "seed must be"),
+        ("v=1&preset=dimers&camera=1,2", "6 number"),
+        ("v=1&preset=dimers&colour=Z", "unknown colour"),
+        ("v=1&preset=dimers&x=" + "x" * 5000, "limit is 4,000"),
+    ],
+)
+def test_a_bad_link_is_refused_and_changes_nothing(query, cause):
+    session = started(None)
+    before = session.run
+    with pytest.raises(ValueError, match=cause):
+        link.follow(session, query)
+    assert session.run is before
+
+
+def test_an_upload_cannot_make_the_server_read_another_file(tmp_path):
+    (other := tmp_path / "other.off").write_text(off(even_sphere(1).vertices, even_sphere(1).faces))
+    session = started(small())
+    attempts = {
+        "m.toml": GOOD.replace('shape = "sphere"\nfaces = 320', f"file = '{other}'"),
+        "m.inp": f"*HEADING\n*include, input={other}\n",
+        "m.xdmf": "<Xdmf/>",
+    }
+    for name, text in attempts.items():
+        with pytest.raises(ValueError, match="may not name a file|can refer to other files"):
+            uploads.open_upload(session, name, text.encode(), {})
+    uploads.open_upload(session, f"..{os.sep}ball.off", other.read_bytes(), {"unit": "um"})
+    assert session.model.surface.source_count == 80 and str(tmp_path) not in script_of(session)
+    with pytest.raises(ValueError, match="cannot carry an uploaded mesh"):
+        link.query_of(session)
+
+
+def test_names_stay_text():
+    hostile = "<img src=x onerror=alert(1)>"
+    lab = sl.Lab(replace(small(), description=hostile, regions={hostile: "head"}))
+    screen = lab._screen
+    screen.plots.region.widget.value = hostile
+    assert (
+        "&lt;img" in screen.controls.story.value and "&lt;img" in screen.plots.counts.heading.value
+    )
+    assert [cell(text) for text in ("=1+1", " @x", "-2", "head")] == [
+        "'=1+1",
+        "' @x",
+        "'-2",
+        "head",
+    ]
+    lab.close()
+
+
+def test_any_address_but_loopback_has_a_token():
+    assert [token_for(host, None) for host in ("127.0.0.1", "::1", "localhost")] == [""] * 3
+    assert all(len(token_for(host, None)) >= 32 for host in ("0.0.0.0", "::", "", "lab-server"))
+    with pytest.raises(ValueError, match="needs a token"):
+        token_for("0.0.0.0", "")
