@@ -26,7 +26,7 @@ def test_gray_scott_forms_a_pattern(shape):
 
 @pytest.mark.parametrize("mesh", [even_sphere, graded_sphere])
 def test_a_turing_mode_grows_at_the_rate_of_linear_theory(mesh):
-    a, b, degree, diffusion = 0.04, 0.059, 5, np.array([0.12, 0.02]) / 30
+    a, b, degree, diffusion = 0.04, 0.058, 5, np.array([0.12, 0.02]) / 30
     v = (a + np.sqrt(a * a - 4 * a * (a + b) ** 2)) / (2 * (a + b))
     steady = np.array([(a + b) / v, v])
     jacobian = np.array([[-v * v - a, -2 * (a + b)], [v * v, a + b]])

@@ -34,7 +34,7 @@ def test_the_force_on_proteins_and_the_source_derive_from_one_free_energy(surfac
 
 def test_proteins_sample_the_boltzmann_law_of_that_energy():
     sphere = graded_sphere(4)
-    frozen = sl.Phase(alpha1=0, alpha2=0, gain=0, a=0.2, initial="0.9 * z")
+    frozen = sl.Phase(alpha1=0, alpha2=0, gain=0, grip=1, a=0.2, initial="0.9 * z")
     species = sl.Species("P", epsilon=0.4, alpha3=0.6, count=20_000)
     model = sl.Model(sphere, [species], phase=frozen, regions={"top": sphere.centroids[:, 2] > 0})
     simulation = sl.Simulation(model, seed=1)

@@ -21,7 +21,7 @@ def harmonic_recovery(share, diffusion, times):
     "mesh, sampled", [(even_sphere, False), (graded_sphere, False), (even_sphere, True)]
 )
 def test_frap_on_a_sphere_matches_the_series(mesh, sampled):
-    sphere = mesh()
+    sphere = mesh(4)
     cap = sphere.centroids[:, 2] > 0.6
     model = sl.Model(sphere, [sl.Species("P", 0.05, count=600_000)], dt=0.5)
     result = sl.frap(model, cap, 100, sampled=sampled, seed=1)
