@@ -16,7 +16,7 @@ FIRST_STEP = "import spinelab as sl; sl.Simulation(sl.presets.spine_phase(), 1).
 
 def start_up():
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
 
         def start():
             subprocess.run([sys.executable, "-c", FIRST_STEP], env=environment, check=True)

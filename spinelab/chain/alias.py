@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spinelab.chain.draws import draw
 from spinelab.compute import Array, in_parallel, inlined, kernel
 
 # An entry packs two destinations and the share of draws that take the first.
@@ -16,14 +17,23 @@ def alias_table(starts: Array, columns: Array, flows: Array, mass: Array) -> Arr
     return table
 
 
-@inlined
-def destination(starts: Array, table: Array, face: int, bits: np.uint64) -> np.uint32:
-    first = np.uint64(starts[face])
-    length = np.uint64(starts[np.uint32(face + 1)]) - first
-    entry = table[first + (((bits >> np.uint64(32)) * length) >> np.uint64(32))]
-    takes_alias = (bits & np.uint64(_SHARE_MASK)) >= entry >> np.uint64(2 * _FACE_BITS)
-    shift = np.uint64(takes_alias) * np.uint64(_FACE_BITS)
-    return np.uint32((entry >> shift) & np.uint64(_FACE_MASK))
+@kernel
+def propose(
+    starts: Array, table: Array, faces: Array, keys: Array, counter: int, work: Array, out: Array
+) -> None:
+    """A hop from each of `faces`. The look-ups have a loop to themselves, so their misses overlap."""
+    bits, entries = work[0], work[1]
+    for k in range(len(faces)):
+        bits[k] = draw(keys[k], counter)
+        first = np.uint64(starts[faces[k]])
+        length = np.uint64(starts[np.uint32(faces[k] + 1)]) - first
+        entries[k] = first + (((bits[k] >> np.uint64(32)) * length) >> np.uint64(32))
+    for k in range(len(faces)):
+        entries[k] = table[entries[k]]
+    for k in range(len(faces)):
+        takes_alias = (bits[k] & np.uint64(_SHARE_MASK)) >= entries[k] >> np.uint64(2 * _FACE_BITS)
+        shift = np.uint64(takes_alias) * np.uint64(_FACE_BITS)
+        out[k] = (entries[k] >> shift) & np.uint64(_FACE_MASK)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinelab.chain.alias import destination
+from spinelab.chain.alias import propose
 from spinelab.chain.draws import draw, uniform
 from spinelab.chain.hops import Hops
 from spinelab.chain.rules import Rules, absorption, acceptance
@@ -17,43 +17,13 @@ def walk(
 ) -> Array:
     """Move `faces` (uint32) in place by one step, and return which walkers were absorbed."""
     absorbed = np.zeros(len(faces), bool)
-    table = hops.rows.starts, hops.alias
-    work = 2 * len(faces) * count
-    if rules.apply:
-        arguments = *table, count, rules, faces, labels, key, absorbed
-        in_parallel(_walk_by_rules, len(faces), work, *arguments)
-    else:
-        in_parallel(_walk_freely, len(faces), work, *table, count, faces, labels, key)
+    arguments = hops.rows.starts, hops.alias, count, rules, faces, labels, key, absorbed
+    in_parallel(_walk, len(faces), 4 * len(faces) * count, *arguments)
     return absorbed
 
 
 @kernel
-def _walk_freely(
-    start: int,
-    stop: int,
-    starts: Array,
-    table: Array,
-    count: float,
-    faces: Array,
-    labels: Array,
-    key: np.uint64,
-) -> None:
-    keys = np.empty(_BATCH, np.uint64)
-    whole = int(count)
-    for first in range(start, stop, _BATCH):
-        batch = faces[first : min(first + _BATCH, stop)]
-        for k in range(len(batch)):
-            keys[k] = draw(key, labels[first + k])
-        for hop in range(whole):
-            for k in range(len(batch)):
-                batch[k] = destination(starts, table, batch[k], draw(keys[k], hop + 1))
-        for k in range(len(batch)):
-            there = destination(starts, table, batch[k], draw(keys[k], whole + 1))
-            batch[k] = there if uniform(keys[k], 0) < count - whole else batch[k]
-
-
-@kernel
-def _walk_by_rules(
+def _walk(
     start: int,
     stop: int,
     starts: Array,
@@ -66,19 +36,29 @@ def _walk_by_rules(
     absorbed: Array,
 ) -> None:
     energy, mobility, gap = rules
+    free = len(energy) + len(mobility) + len(gap) == 0
     keys, proposed = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint32)
+    work = np.empty((2, _BATCH), np.uint64)
     for first in range(start, stop, _BATCH):
-        batch = faces[first : min(first + _BATCH, stop)]
+        last = min(first + _BATCH, stop)
+        batch, names, gone = faces[first:last], labels[first:last], absorbed[first:last]
         for k in range(len(batch)):
-            keys[k] = draw(key, labels[first + k])
-            absorbed[first + k] = len(gap) > 0 and gap[batch[k]] == 0
+            keys[k] = draw(key, names[k])
+            gone[k] = len(gap) > 0 and gap[batch[k]] == 0
         for hop in range(int(np.ceil(count))):
-            for k in range(len(batch)):
-                proposed[k] = destination(starts, table, batch[k], draw(keys[k], 2 * hop + 1))
+            share = min(count - hop, 1.0)
+            certain = free and share == 1
+            propose(starts, table, batch, keys, 2 * hop + 1, work, batch if certain else proposed)
+            if certain:
+                continue
+            if free:
+                for k in range(len(batch)):
+                    batch[k] = proposed[k] if uniform(keys[k], 2 * hop) < share else batch[k]
+                continue
             for k in range(len(batch)):
                 here, there = batch[k], proposed[k]
-                chance = min(count - hop, 1.0) * acceptance(energy, mobility, here, there)
+                chance = share * acceptance(energy, mobility, here, there)
                 luck = uniform(keys[k], 2 * hop)
-                if luck < chance and not absorbed[first + k]:
+                if luck < chance and not gone[k]:
                     batch[k] = there
-                    absorbed[first + k] = luck < chance * absorption(gap, here, there)
+                    gone[k] = luck < chance * absorption(gap, here, there)

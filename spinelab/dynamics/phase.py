@@ -48,9 +48,15 @@ class PhaseField:
         rate = self.smoothing.of_points(faces, self.strength * alpha3)
         return rate if cloud is None else rate + self.smoothing.of_field(self.strength * cloud)
 
-    def advance(self, q: Array, faces: Array, alpha3: Array, cloud: Array | None) -> Array:
-        diffused = self.spreader.spread(q, self.count)
-        return _relax(diffused, self.source(faces, alpha3, cloud), self.rho, self.dt)
+    def advance(
+        self, q: Array, faces: Array, alpha3: Array, cloud: Array | None, exposure: Array
+    ) -> Array:
+        """One step of each term in turn: the source, diffusion, then the double well."""
+        if len(exposure):
+            # A protein with no exposure has only q = −1 in reach, and changes nothing.
+            felt = alpha3 * (exposure[faces] > 0) if self.grip else alpha3
+            q = _drain(q, self.source(faces, felt, cloud), self.dt)
+        return _relax(self.spreader.spread(q, self.count), self.rho, self.dt)
 
 
 @kernel
@@ -62,15 +68,19 @@ def _mismatch(q: Array, grip: float) -> Array:
 
 
 @kernel
-def _relax(q: Array, source: Array, rho: float, dt: float) -> Array:
-    """∂q/∂t = −source (q + 1), then ∂q/∂t = ρ q (1 − q²); both are solved exactly."""
+def _drain(q: Array, source: Array, dt: float) -> Array:
+    """∂q/∂t = −source (q + 1), solved exactly."""
+    after = np.empty(len(q))
+    for i in range(len(q)):
+        after[i] = (q[i] + 1) * np.exp(-source[i] * dt) - 1 if source[i] * (q[i] + 1) else q[i]
+    return after
+
+
+@kernel
+def _relax(q: Array, rho: float, dt: float) -> Array:
+    """∂q/∂t = ρ q (1 − q²), solved exactly."""
     after, decay = np.empty(len(q)), max(np.exp(-2 * rho * dt), 1e-100)
     for i in range(len(q)):
-        value = q[i]
-        if source[i] > 0 and value > _SETTLED - 1:
-            value = (value + 1) * np.exp(-source[i] * dt) - 1
-        after[i] = value
-    for i in range(len(q)):
-        value = after[i] / np.sqrt(decay + (1 - decay) * after[i] ** 2)
-        after[i] = np.sign(value) if abs(abs(value) - 1) < _SETTLED else value
+        value = q[i] / np.sqrt(decay + (1 - decay) * q[i] ** 2)
+        after[i] = np.copysign(1.0, value) if abs(abs(value) - 1) < _SETTLED else value
     return after

@@ -48,7 +48,9 @@ class PublishedPhase:
         tension = 4 * self.alpha1 / self.sites**2 * (multiply(self.w, q) - self.w.row_sums * q)
         return tension + 4 * self.alpha2 / self.sites * q * (1 - q * q) - source * (q + 1)
 
-    def advance(self, q: Array, faces: Array, alpha3: Array, cloud: Array | None) -> Array:
+    def advance(
+        self, q: Array, faces: Array, alpha3: Array, cloud: Array | None, exposure: Array
+    ) -> Array:
         source, dt = self.source(faces, alpha3, cloud), self.dt
         with np.errstate(all="ignore"):
             for _ in range(self.substeps):

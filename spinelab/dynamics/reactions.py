@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinelab.chain.draws import choose, poisson, stream
-from spinelab.compute import Array
+from spinelab.compute import Array, in_parallel
 from spinelab.dynamics.channels import Channel, fates
 from spinelab.dynamics.exchange import Exchange
 from spinelab.dynamics.expression import evaluate
@@ -32,6 +32,8 @@ class Reactions:
         self.model, self.surface = model, model.surface
         every = (_roles(model, channel) for channel in model._channels)
         self.roles = [roles for roles in every if roles.reactants or roles.arises]
+        paired = [n for roles in self.roles if len(roles.reactants) == 2 for n in roles.reactants]
+        self.seeking = np.isin(np.arange(len(model.species)), paired)
         self.paths = paths_on(self.surface, model._blocked)
         self.found = new_flood(self.paths)
         self.exchange = Exchange(model, self.paths, self.found)
@@ -67,10 +69,11 @@ class Reactions:
         self, particles: Particles, fields: Fields, seed: int, step: int
     ) -> list[list[Array]]:
         """For each channel, its anchors and their partners."""
-        points = np.empty((0, 3))
-        if any(len(roles.reactants) == 2 for roles in self.roles):
+        points = np.empty((len(particles.faces), 3))
+        if len(seekers := np.flatnonzero(self.seeking[particles.species])):
             where = self.surface.vertices, self.surface.faces, particles.faces, particles.labels
-            points = locate(*where, stream(seed, step, Purpose.LOCATING))
+            key = stream(seed, step, Purpose.LOCATING)
+            in_parallel(locate, len(seekers), 30 * len(seekers), *where, key, seekers, points)
         attempts = [
             self._attempts(
                 roles, particles, fields, points, stream(seed, step, Purpose.REACTING, n)

@@ -99,9 +99,17 @@ def scatter(
 
 
 @kernel
-def locate(vertices: Array, triangles: Array, faces: Array, labels: Array, key: np.uint64) -> Array:
-    """A point for each particle, anywhere on its face, so that distances carry no mesh bias."""
-    points = np.empty((len(faces), 3))
-    for k in range(len(faces)):
+def locate(
+    start: int,
+    stop: int,
+    vertices: Array,
+    triangles: Array,
+    faces: Array,
+    labels: Array,
+    key: np.uint64,
+    wanted: Array,
+    points: Array,
+) -> None:
+    """A point for each `wanted` particle, anywhere on its face: distances carry no mesh bias."""
+    for k in wanted[start:stop]:
         scatter(vertices, triangles, faces[k], draw(draw(key, labels[k]), faces[k]), points, k)
-    return points

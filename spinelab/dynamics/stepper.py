@@ -4,7 +4,7 @@ import numpy as np
 
 from spinelab.chain.draws import stream
 from spinelab.chain.rules import NONE
-from spinelab.compute import Array
+from spinelab.compute import Array, kernel
 from spinelab.dynamics.kinetics import Kinetics
 from spinelab.dynamics.model import PHASE_FIELD, Model
 from spinelab.dynamics.motion import Motion, PublishedMotion
@@ -52,9 +52,11 @@ class Stepper:
             ]
             proteins = particles.faces, self.alpha3[particles.species]
             cloud = np.sum(clouds, axis=0) if clouds else None
-            fields[PHASE_FIELD] = self.phase.advance(fields[PHASE_FIELD], *proteins, cloud)
+            fields[PHASE_FIELD] = self.phase.advance(
+                fields[PHASE_FIELD], *proteins, cloud, exposure
+            )
         for name, values in fields.items():
-            if not -_HUGE < values.min() <= values.max() < _HUGE:
+            if _is_wild(values):
                 raise self._blow_up(name, values, state)
         return State(state.model, particles, fields, state.step + 1, state.events_done)
 
@@ -78,3 +80,11 @@ class Stepper:
             + f". The run is kept at step {state.step} (t = {state.step * self.model.dt:g} s). "
             "Check the rates and expressions; if they are right, raise substeps or shorten dt"
         )
+
+
+@kernel
+def _is_wild(values: Array) -> bool:
+    tame = 0
+    for k in range(len(values)):
+        tame += abs(values[k]) < _HUGE
+    return tame < len(values)

@@ -80,4 +80,4 @@ def shown_values(state: State, layer: str, raw: Array | None = None) -> Array:
 
 def default_layer(state: State) -> str:
     fields = state.model._fields
-    return fields[-1] if fields else state.model.species[0].name
+    return fields[-1] if fields else state.model.species[-1].name

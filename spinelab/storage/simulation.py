@@ -195,7 +195,10 @@ class Simulation:
     def _points(self, state: State) -> Array:
         surface, particles = state.model.surface, state.particles
         key = stream(self.seed, 0, Purpose.SHOWING)
-        return locate(surface.vertices, surface.faces, particles.faces, particles.labels, key)
+        where = surface.vertices, surface.faces, particles.faces, particles.labels
+        points = np.empty((len(particles.faces), 3))
+        locate(0, len(points), *where, key, np.arange(len(points)), points)
+        return points
 
     def _advance(self, record_every: int = 1, frames_every: int = 0) -> None:
         with self._lock:

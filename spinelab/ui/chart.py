@@ -76,7 +76,8 @@ class Chart:
         self.figure.marks = [self.moments, self.captions, *self._marks[: len(lines)]]
         for mark, line in zip(self._marks, lines, strict=False):
             with mark.hold_sync():
-                _assign(mark, x=line.x, y=np.array(line.ys))
+                times = 2 if len(line.x) == 1 else 1  # bqplot rejects a line of one point
+                _assign(mark, x=np.tile(line.x, times), y=np.tile(line.ys, times))
                 mark.colors, mark.line_style, mark.marker = line.colours, line.style, line.marker
                 mark.opacities = [line.opacity] * len(line.ys)
 

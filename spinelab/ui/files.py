@@ -21,7 +21,9 @@ class Opening:
     def __init__(self, session: Session, submit: Submit) -> None:
         self.session, self.submit = session, submit
         self.unit = w.Dropdown(
-            description="Mesh unit", options={"µm": "um", "nm": "nm", "m": "m", _VOXELS: _VOXELS}, value="um"
+            description="Mesh unit",
+            options={"µm": "um", "nm": "nm", "m": "m", _VOXELS: _VOXELS},
+            value="um",
         )
         self.voxel = [w.FloatText(10, description=label) for label in ("nm: x", "y", "z")]
         voxels = box(self.voxel, "sl-row", "sl-wrap")

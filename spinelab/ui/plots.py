@@ -218,8 +218,8 @@ class Plots:
                 lines = [
                     Lines(widths, [means], [_WHOLE_COLOUR], marker="circle"),
                     Lines(
-                        np.full(2, model.settings["neck_width"]),
-                        [np.full(2, mean)],
+                        np.array([model.settings["neck_width"]]),
+                        [np.array([mean])],
                         [species_colour(0)],
                         marker="diamond",
                     ),

@@ -54,6 +54,13 @@ def serve(
     host: str, port: int, token: str, base_url: str, keep: int, address: str, browse: bool
 ) -> None:
     class Server(Voila):
+        def init_handlers(self) -> list[Any]:
+            # Voila sends visitors to the login page under the base URL, but serves it at the root.
+            login = [
+                (base_url + path[1:], page) for path, page in self.identity_provider.get_handlers()
+            ]
+            return login + super().init_handlers()
+
         def launch_browser(self) -> None:
             print(f"spinelab is running at {address}\nPress Ctrl-C to stop it.", flush=True)
             if browse:

@@ -70,8 +70,15 @@ class Viewport:
             "Fit the membrane into the picture",
             lambda: submit(lambda: setattr(session.look, "camera", None)),
         )
-        tools = (self.layer, self.proteins, self.tool, self.radius, self.count, self.level)
-        self.scene.widget.children += (self.busy,)
+        tools, options = (
+            (self.layer, self.proteins, self.tool),
+            (self.radius, self.count, self.level),
+        )
+        # A tool's options lie over the picture, so that it keeps its size when they appear.
+        self.scene.widget.children += (
+            box([o.widget for o in options], "sl-row", "sl-options"),
+            self.busy,
+        )
         self.widget = box(
             [
                 bridge,
@@ -83,7 +90,7 @@ class Viewport:
             "spinelab",
             "sl-viewport",
         )
-        for option in (self.radius, self.count, self.level):
+        for option in options:
             set_visible(option.widget, False)
 
     def draw_frame(self) -> None:
@@ -108,7 +115,10 @@ class Viewport:
             look.layer if look.mode == "live" else _ESCAPE, layers | {_ESCAPE: "Escape time"}
         )
         self.proteins.show(look.proteins)
-        set_visible(self.proteins.widget, any(s.kind == "particles" for s in model.species))
+        set_visible(
+            self.proteins.widget,
+            look.mode == "live" and any(s.kind == "particles" for s in model.species),
+        )
         tools = tools_for(model)
         brush.tool = brush.tool if brush.tool in tools else "read"
         if not 0.7 < self._fitted / model.surface.area < 1.4:

@@ -20,7 +20,7 @@ def test_the_force_on_proteins_and_the_source_derive_from_one_free_energy(surfac
     q = random.uniform(-0.9, 0.9, len(surface.faces))
     faces = random.integers(len(q), size=200).astype(np.uint32)
     alpha3 = random.uniform(0, 1e-4, 200)
-    slope = (phase.advance(q, faces, alpha3, None) - q) / dt
+    slope = (phase.advance(q, faces, alpha3, None, phase.exposure(q)) - q) / dt
 
     def energy(q):
         return alpha3 @ phase.exposure(q)[faces]
