@@ -5,8 +5,10 @@ import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import numpy as np
+import psutil
 
 import spinelab as sl
 from benchmarks.report import medians, row, seconds
@@ -30,17 +32,21 @@ def start_up():
     row("New spine, through its first step", f"{new:.2f} s", "1 s", new <= 1)
 
 
+def peak_memory():
+    """Unlike getrusage's figure, Linux's VmHWM is not inherited from the parent process."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return psutil.Process().memory_info().rss
+    return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+
+
 def measure(faces, count):
     """Peak memory of a run, and the time of a hop, of a face's step and of a protein's step."""
-    import resource
-
     spine = sl.shapes.spine(faces=faces)
     simulation = sl.Simulation(sl.presets.spine_phase(surface=spine, count=count), 1)
     simulation.run(1)
     step = seconds(lambda: simulation.run(300)) / 300
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    peak = peak_memory()
     chain, walkers = (
         sl.Chain(spine, epsilon=0.1),
         np.random.default_rng(1).integers(len(spine.faces), size=2 * count),

@@ -24,6 +24,15 @@ def kernel(function: Callable[..., Any]) -> Any:
     return numba.njit(cache=True, nogil=True, fastmath=_FLAGS, error_model="numpy")(function)
 
 
+def borrowing(function: Callable[..., Any]) -> Any:
+    """A kernel that makes no array, and so can skip numba's reference counts.
+
+    Those are atomic: in an inner loop they cost more than the work, and threads queue for them.
+    """
+    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return numba.njit(fastmath=_FLAGS, **options)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """A small piece of a kernel, compiled into its caller."""
     return numba.njit(inline="always", fastmath=_FLAGS, error_model="numpy")(function)

@@ -8,15 +8,16 @@ from nbclient import NotebookClient
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 BINDER_BYTES = 2e9
 PROBE = """
-import gc, resource, sys
+import gc, psutil
 from spinelab.ui.lab import Screen
 screens = [item for item in gc.get_objects() if type(item) is Screen]
 for screen in screens:
     screen.session.begin()
     screen.session.advance(5, seconds=60)
     screen.draw(True)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(peak, len(screens), sum(bool(s.session.message and s.session.message.error) for s in screens))
+peak = psutil.Process().memory_info().rss
+errors = sum(bool(s.session.message and s.session.message.error) for s in screens)
+print(peak, len(screens), errors)
 """
 
 

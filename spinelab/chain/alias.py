@@ -3,7 +3,7 @@
 import numpy as np
 
 from spinelab.chain.draws import draw
-from spinelab.compute import Array, in_parallel, inlined, kernel
+from spinelab.compute import Array, borrowing, in_parallel, inlined, kernel
 
 # An entry packs two destinations and the share of draws that take the first.
 _FACE_BITS, _SHARE_BITS = 22, 20
@@ -17,7 +17,7 @@ def alias_table(starts: Array, columns: Array, flows: Array, mass: Array) -> Arr
     return table
 
 
-@kernel
+@borrowing
 def propose(
     starts: Array, table: Array, faces: Array, keys: Array, counter: int, work: Array, out: Array
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from spinelab.chain.hops import Hops
 from spinelab.chain.rules import Rules, absorption, acceptance
 from spinelab.chain.tiles import LANES, Tiles, multiply
-from spinelab.compute import Array, in_parallel, kernel
+from spinelab.compute import Array, borrowing, in_parallel, kernel
 
 _FREE = Rules()
 
@@ -53,7 +53,7 @@ def _exchange(density: Array, arriving: Array, leaving: Array, mass: Array, shar
     return arriving
 
 
-@kernel
+@borrowing
 def _apply_rules(
     start: int, stop: int, free: Tiles, rules: Rules, ruled: Tiles, leaving: Array
 ) -> None:

@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy import sparse
 
-from spinelab.compute import Array, in_parallel, kernel, unsigned
+from spinelab.compute import Array, borrowing, in_parallel, kernel, unsigned
 
 LANES = 8
 _PATCH = 16
@@ -48,7 +48,7 @@ def tiled(matrix: sparse.csr_array, row_order: Array, column_order: Array) -> Ti
 def multiply(tiles: Tiles, x: Array) -> Array:
     out = np.empty(len(tiles.row_sums))
     levels = _levels(tiles.column_order, x)
-    in_parallel(_multiply, len(tiles.rows), len(tiles.columns) / 2, tiles, x, levels, out)
+    in_parallel(_multiply, len(tiles.rows), len(tiles.columns), tiles, x, levels, out)
     return out
 
 
@@ -65,15 +65,14 @@ def _levels(order: Array, x: Array) -> Array:
     return levels
 
 
-@kernel
+@borrowing
 def _multiply(start: int, stop: int, tiles: Tiles, x: Array, levels: Array, out: Array) -> None:
     rows, starts, columns, weights, row_sums, _, patch_starts, patches = tiles
-    sums = np.empty(LANES)
     for tile in range(start, stop):
         level = levels[patches[patch_starts[tile]]]
         for k in range(np.uint64(patch_starts[tile]), np.uint64(patch_starts[tile + 1])):
             if levels[patches[k]] != level:
-                _tile_product(starts[tile], starts[tile + 1], columns, weights, x, sums)
+                sums = _tile_product(starts[tile], starts[tile + 1], columns, weights, x)
                 for lane in range(LANES):
                     out[rows[tile, lane]] = sums[lane]
                 break
@@ -83,19 +82,17 @@ def _multiply(start: int, stop: int, tiles: Tiles, x: Array, levels: Array, out:
 
 
 @cast(Callable[..., Any], intrinsic)
-def _tile_product(
-    _: Any, first: Any, last: Any, columns: Any, weights: Any, x: Any, sums: Any
-) -> Any:
-    """sums[:] = Σ weights[k, :] × x[columns[k]] for k from first to last, in vector registers.
+def _tile_product(_: Any, first: Any, last: Any, columns: Any, weights: Any, x: Any) -> Any:
+    """Σ weights[k, :] × x[columns[k]] for k from first to last, in vector registers.
 
     Numba does not vectorise this loop by itself. Columns come in pairs, with a sum each, so
     that one addition need not wait for the last.
     """
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         index, doubles = ir.IntType(64), ir.VectorType(ir.DoubleType(), LANES)
         begin, end = (builder.zext(value, index) for value in values[:2])
-        column_data, weight_data, x_data, sum_data = (
+        column_data, weight_data, x_data = (
             context.make_array(kind)(context, builder, value).data
             for kind, value in zip(signature.args[2:], values[2:], strict=True)
         )
@@ -115,9 +112,10 @@ def _tile_product(
                 term = builder.fmul(row, lanes, flags=["contract"])
                 builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
         result = builder.fadd(*(builder.load(total) for total in totals))
-        builder.store(result, builder.bitcast(sum_data, doubles.as_pointer()), align=8)
+        each = [builder.extract_element(result, index(lane)) for lane in range(LANES)]
+        return context.make_tuple(builder, signature.return_type, each)
 
-    return types.void(first, last, columns, weights, x, sums), emit
+    return types.UniTuple(types.float64, LANES)(first, last, columns, weights, x), emit
 
 
 @kernel

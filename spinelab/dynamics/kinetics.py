@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from spinelab.compute import Array, in_parallel, kernel
+from spinelab.compute import Array, borrowing, in_parallel, kernel
 from spinelab.dynamics.expression import OPERATIONS, Tree, evaluate, names_in
 from spinelab.dynamics.model import PHASE_FIELD, Model
 
@@ -76,7 +76,7 @@ class Kinetics:
         values = np.array([known[name] for name in self.inputs], float)
         substeps = max(self.model.substeps, self._substeps_needed(fields))
         programme = self.code, self.constants, self.results
-        work = values.shape[1] * len(self.code) * substeps / 2
+        work = values.shape[1] * len(self.code) * substeps / 4
         in_parallel(
             _integrate,
             values.shape[1],
@@ -155,13 +155,13 @@ def _integrate(
             _copy(registers[r, :size], values[r, first : first + size])
 
 
-@kernel
+@borrowing
 def _copy(source: Array, target: Array) -> None:
     for k in range(len(source)):
         target[k] = source[k]
 
 
-@kernel
+@borrowing
 def _execute(code: Array, registers: Array) -> None:
     for line in range(len(code)):
         operation = code[line, 0]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spinelab.chain.draws import draw, uniform
-from spinelab.compute import Array, inlined, kernel
+from spinelab.compute import Array, borrowing, inlined
 from spinelab.dynamics.model import Model
 from spinelab.dynamics.parts import MAX_PARTICLES
 from spinelab.errors import BlowUpError
@@ -98,7 +98,7 @@ def scatter(
         )
 
 
-@kernel
+@borrowing
 def locate(
     start: int,
     stop: int,

@@ -5,7 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from spinelab.compute import Array, doubled, free_memory, in_parallel, inlined, kernel, unsigned
+from spinelab.compute import (
+    Array,
+    borrowing,
+    doubled,
+    free_memory,
+    in_parallel,
+    inlined,
+    kernel,
+    unsigned,
+)
 from spinelab.errors import InputError
 from spinelab.geometry.surface import Surface
 from spinelab.geometry.unfolding import hinges
@@ -65,7 +74,7 @@ def squared_distance(first: Array, i: int, second: Array, j: int) -> float:
     return dx * dx + dy * dy + dz * dz
 
 
-@kernel
+@borrowing
 def flood(paths: Paths, origin: int, radius: float, found: Flood) -> int:
     """Find the faces within `radius` of `origin` along the surface, and say how many there are."""
     starts, adjacent, maps, centroids = paths

@@ -21,12 +21,13 @@ MODEL_KEYS = [entry.name for entry in fields(Model)]
 
 
 def to_plain(value: Any) -> Any:
-    """Entries at their defaults are left out, and so is a model's surface."""
+    """Leaves out a model's surface, and defaults other than the phase's, which are calibrated."""
     if is_dataclass(value):
         table = dict([_TAGS[type(value)]]) if type(value) in _TAGS else {}
         for entry in fields(value):
             item = getattr(value, entry.name)
-            if entry.name != "surface" and item != entry.default and item != {}:
+            usual = (item == entry.default or item == {}) and not isinstance(value, Phase)
+            if entry.name != "surface" and not usual:
                 table[entry.name] = to_plain(item)
         return table["value"] if isinstance(value, Parameter) and len(table) == 1 else table
     if isinstance(value, Mapping):

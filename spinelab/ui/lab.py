@@ -8,6 +8,7 @@ import ipywidgets as w
 
 from spinelab.dynamics.model import Model
 from spinelab.errors import InputError, brief
+from spinelab.storage.colours import palette
 from spinelab.storage.simulation import Simulation
 from spinelab.ui.bridge import Bridge
 from spinelab.ui.controls import Controls
@@ -15,6 +16,7 @@ from spinelab.ui.files import Opening, Sharing
 from spinelab.ui.link import follow, is_link
 from spinelab.ui.player import Player
 from spinelab.ui.plots import Plots
+from spinelab.ui.scene import layers_on_show
 from spinelab.ui.session import Session
 from spinelab.ui.viewport import Viewport
 from spinelab.ui.widgets import box, close_all
@@ -39,12 +41,14 @@ class Lab:
         self.viewport: w.Widget = self._screen.viewport.widget
         self.plots: w.Widget = self._screen.plots.widget
         self._widget = box([box([self.controls, self.viewport, self.plots], "sl-grid")], "sl-lab")
-        self._screen.player.submit(self._session.begin, doing=_STARTING)
+        self._screen.player.submit(self._begin, doing=_STARTING)
 
     @property
     def simulation(self) -> Simulation:
         """What is on screen."""
         self._session.begin()
+        # The caller may go on to run or change it, so the screen is drawn again after their cell.
+        self._screen.player.wake(redraw=True)
         return self._session.run.shown
 
     def close(self) -> None:
@@ -53,6 +57,10 @@ class Lab:
         for membrane in self._screen.viewport.scene.membranes:
             membrane.close()
         close_all(self._widget)
+
+    def _begin(self) -> None:
+        self._session.begin()
+        palette(layers_on_show(self._session)[1].colormap)  # loaded while the page still is
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self._widget._repr_mimebundle_(**options) | {"text/plain": "<spinelab.Lab>"}
