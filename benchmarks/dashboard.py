@@ -13,14 +13,16 @@ from playwright.sync_api import sync_playwright
 from benchmarks.report import heading, row, seconds
 from tests.browser.driver import Visitor, app, launch
 
-# Times are taken inside the page, from an input to the second paint after its effect shows.
+# Times are taken inside the page, from an input to the first paint after its effect shows.
 LATENCY = """async ([label, selector]) => {
   const watched = () => document.querySelector(selector).textContent;
   const before = watched(), start = performance.now();
-  const named = (all) => [...document.querySelectorAll(all)].find((e) => e.textContent.includes(label));
+  const named = (all) =>
+    [...document.querySelectorAll(all)].find((element) => element.textContent.includes(label));
   if (named(".sl-slider")) {
-    const key = (window.sliderKey = window.sliderKey === "ArrowRight" ? "ArrowLeft" : "ArrowRight");
-    named(".sl-slider").querySelector(".noUi-handle").dispatchEvent(new KeyboardEvent("keydown", { key }));
+    const key = (window.lastKey = window.lastKey === "ArrowRight" ? "ArrowLeft" : "ArrowRight");
+    const handle = named(".sl-slider").querySelector(".noUi-handle");
+    handle.dispatchEvent(new KeyboardEvent("keydown", { key }));
   } else named(".sl-controls button").click();
   while (watched() === before) await new Promise((done) => setTimeout(done, 2));
   await new Promise(requestAnimationFrame);
@@ -31,14 +33,25 @@ window.traffic = { bytes: 0, frames: 0 };
 window.WebSocket = class extends WebSocket {
   constructor(...options) {
     super(...options);
-    this.addEventListener("message", ({ data }) => (traffic.bytes += data.byteLength ?? data.length));
+    this.addEventListener("message", ({ data }) => {
+      traffic.bytes += data.byteLength ?? data.length;
+    });
   }
 };
 // A frame counts when the membrane is drawn with a texture that it has not been drawn with yet.
-const gl = WebGLRenderingContext.prototype, { texImage2D, drawArrays } = gl;
 let fresh = false;
-gl.texImage2D = function (...a) { fresh = true; return texImage2D.apply(this, a); };
-gl.drawArrays = function (...a) { traffic.frames += fresh; fresh = false; return drawArrays.apply(this, a); };
+for (const { prototype: gl } of [WebGLRenderingContext, WebGL2RenderingContext]) {
+  const { texImage2D, drawArrays } = gl;
+  gl.texImage2D = function (...given) {
+    fresh = true;
+    return texImage2D.apply(this, given);
+  };
+  gl.drawArrays = function (...given) {
+    traffic.frames += fresh;
+    fresh = false;
+    return drawArrays.apply(this, given);
+  };
+}
 """
 
 

@@ -22,7 +22,7 @@ from spinelab.ui.viewport import Viewport
 from spinelab.ui.widgets import box, close_all
 
 _FRAMES_IN_FLIGHT = 2
-_PLOT_INTERVAL = 0.3  # seconds; charts cost the browser more than the membrane does
+_PLOT_INTERVAL = 0.5  # seconds; charts cost the browser more than the membrane does
 _STARTING = "Getting ready. The first start on a computer compiles the simulation, in about 20 s."
 
 

@@ -13,9 +13,7 @@ from spinelab.compute import Array
 from spinelab.geometry.surface import Surface
 from spinelab.storage.camera import FIELD_OF_VIEW, Camera, round_length
 from spinelab.storage.colours import (
-    BLANK,
     LEVELS,
-    OUTLINE,
     SPECIES_COLOURS,
     Scale,
     palette,
@@ -75,7 +73,7 @@ class Scene:
             height=self.size[1],
             alpha=True,
             clearOpacity=0,
-            antialias=True,
+            antialias=False,
         )
         self.eye.observe(self._orbited, "position")
         self.orbit.observe(self._orbited, "target")
@@ -88,16 +86,16 @@ class Scene:
         session = self.session
         simulations = [run.shown for run in session.runs]
         values, self.scale = layers_on_show(session, self.scale)
-        old, self.membranes = self.membranes, self._membranes_for(simulations)
+        old, self.membranes = self.membranes, self._membranes_for(simulations, self.scale.colormap)
         for membrane, simulation, layer in zip(self.membranes, simulations, values, strict=True):
-            shades = self.scale.shades(layer)
-            if session.look.mode == "live":
-                outline = _outline(simulation.surface, session.look.region)
-                shades[outline & (shades != BLANK)] = OUTLINE
-            membrane.colour(shades, self.scale.colormap)
-            membrane.place(
-                *_proteins(simulation, session.look.proteins and session.look.mode == "live")
+            surface, live = simulation.surface, session.look.mode == "live"
+            region = (
+                session.look.region if live and session.look.region in surface.regions else "all"
             )
+            proteins = _proteins(simulation, live and session.look.proteins)
+            # Sent back to back, the two arrive in time for one redraw.
+            membrane.colour(layer, self.scale, surface.mask(region))
+            membrane.place(*proteins)
         self.world.children = [part for m in self.membranes for part in (m.mesh, m.points)]
         for membrane in old:
             if membrane not in self.membranes:
@@ -114,11 +112,12 @@ class Scene:
         face = self.camera.face_at(runs[index].shown.surface, across - shift, up)
         return None if face is None else (index, face)
 
-    def _membranes_for(self, simulations: list[Simulation]) -> list[Membrane]:
-        kept = {(id(m.areas), m.side): m for m in self.membranes}
+    def _membranes_for(self, simulations: list[Simulation], colormap: str) -> list[Membrane]:
+        kept = {(id(m.areas), m.side): m for m in self.membranes if m.colormap == colormap}
         sides = (0,) if len(simulations) == 1 else (-1, 1)
         return [
-            kept.get((id(simulation.surface.areas), side)) or Membrane(simulation.surface, side)
+            kept.get((id(simulation.surface.areas), side))
+            or Membrane(simulation.surface, side, colormap)
             for simulation, side in zip(simulations, sides, strict=True)
         ]
 
@@ -166,11 +165,6 @@ class Scene:
 
 def _quaternion(camera: Camera) -> tuple[float, ...]:
     return tuple(Rotation.from_matrix(camera.axes.T).as_quat().tolist())
-
-
-def _outline(surface: Surface, region: str) -> Array:
-    inside = surface.mask(region if region in surface.regions else "all")
-    return inside & (surface._adjacency @ ~inside > 0)
 
 
 def _proteins(simulation: Simulation, visible: bool) -> tuple[Array, Array]:

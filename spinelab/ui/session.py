@@ -60,7 +60,7 @@ class Stage:
 
 class Session:
     def __init__(self, model: Model | None, seed: int) -> None:
-        self.seed, self.playing, self.speed = checked_seed(seed), False, 100.0
+        self.seed, self.playing, self.speed = checked_seed(seed), False, 50.0
         self.look, self.escape, self.stage = Look(), EscapeView(), Stage()
         self.message: Message | None = None
         self.runs: list[Run] = []
@@ -118,7 +118,7 @@ class Session:
         )
         self.look = Look(self.look.mode, default_layer(state), region)
         self.seed, self.escape.patch = simulations[-1].seed, None
-        self.speed = 100.0 if any(s.kind == "particles" for s in state.model.species) else 400.0
+        self.speed = 50.0 if any(s.kind == "particles" for s in state.model.species) else 400.0
 
     def restart(self, models: list[Model] | None = None) -> None:
         models = models or [run.next_model() for run in self.runs]
