@@ -15,7 +15,7 @@ from tests.browser.driver import Visitor, app, launch
 
 # Times are taken inside the page, from an input to the first paint after its effect shows.
 LATENCY = """async ([label, selector]) => {
-  const watched = () => document.querySelector(selector).textContent;
+  const watched = () => document.querySelector(selector)?.textContent;
   const before = watched(), start = performance.now();
   const named = (all) =>
     [...document.querySelectorAll(all)].find((element) => element.textContent.includes(label));
@@ -24,7 +24,7 @@ LATENCY = """async ([label, selector]) => {
     const handle = named(".sl-slider").querySelector(".noUi-handle");
     handle.dispatchEvent(new KeyboardEvent("keydown", { key }));
   } else named(".sl-controls button").click();
-  while (watched() === before) await new Promise((done) => setTimeout(done, 2));
+  while ((watched() ?? before) === before) await new Promise((go) => setTimeout(go, 2));
   await new Promise(requestAnimationFrame);
   return performance.now() - start;
 }"""
@@ -93,7 +93,8 @@ def reshape(visitor, width):
             arg=f"now {width:g} µm",
         )
         visitor.page.evaluate(
-            "async () => { await new Promise(requestAnimationFrame); await new Promise(requestAnimationFrame); }"
+            "async () => "
+            "{ await new Promise(requestAnimationFrame); await new Promise(requestAnimationFrame); }"
         )
 
     return seconds(work)
@@ -154,12 +155,15 @@ def memory(visitor, devtools, server, minutes):
         )
 
 
-def five_visitors(browser, address):
-    visitors = [new_visitor(browser).open(address) for _ in range(5)]
+def five_visitors(browser, address, first):
+    first.pause()
+    visitors = [first, *(new_visitor(browser).open(address) for _ in range(4))]
     for visitor in visitors:
         visitor.run_past(1)
-    rates = [frame_rate(visitor, 3)[0] for visitor in visitors]
-    slowest = max(max(latencies(visitor, 3)) for visitor in visitors)
+    rates = [frame_rate(visitor, 2)[0] for visitor in visitors]
+    slowest = max(max(latencies(visitor, 1)) for visitor in visitors)
+    for visitor in visitors[1:]:
+        visitor.page.context.close()
     row(
         "Five visitors playing, their browsers on the same cores",
         f"{min(rates):.1f} frames a second or more; inputs within {slowest:.0f} ms",
@@ -197,6 +201,5 @@ if __name__ == "__main__":
         )
         wait_for_a_warm_kernel()
         devtools = one_visitor(visitor)
+        five_visitors(browser, address, visitor)
         memory(visitor, devtools, server, float(sys.argv[1]) if len(sys.argv) > 1 else 10)
-        visitor.page.context.close()
-        five_visitors(browser, address)

@@ -57,7 +57,7 @@ def measure(faces, count):
 
 def growth():
     def measured(faces, count):
-        code = f"import json; from benchmarks.scaling import measure; print(json.dumps(measure({faces}, {count})))"
+        code = f"from benchmarks.scaling import *; print(json.dumps(measure({faces}, {count})))"
         return json.loads(subprocess.check_output([sys.executable, "-c", code]))
 
     usual = measured(29_000, 1000)

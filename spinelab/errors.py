@@ -45,7 +45,8 @@ def located(place: object) -> Iterator[None]:
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e300:
+    numeric = isinstance(value, Real) and not isinstance(value, bool)
+    if not numeric or not abs(value if isinstance(value, int) else float(value)) < 1e300:
         raise InputError(f"{name} must be a finite number, not {brief(value)}")
     if not low <= float(value) <= high:
         bounds = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"

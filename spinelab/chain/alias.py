@@ -21,7 +21,7 @@ def alias_table(starts: Array, columns: Array, flows: Array, mass: Array) -> Arr
 def propose(
     starts: Array, table: Array, faces: Array, keys: Array, counter: int, work: Array, out: Array
 ) -> None:
-    """A hop from each of `faces`. The look-ups have a loop to themselves, so their misses overlap."""
+    """A hop from each of `faces`. The look-ups get their own loop, so their misses overlap."""
     bits, entries = work[0], work[1]
     for k in range(len(faces)):
         bits[k] = draw(keys[k], counter)

@@ -39,7 +39,8 @@ def execute(options: argparse.Namespace) -> int:
             failed += bool(row["error"])
     if failed:
         print(
-            f"spinelab: {failed} of {len(options.meshes)} meshes gave no time; see the column 'error'",
+            f"spinelab: {failed} of {len(options.meshes)} meshes gave no time; see the column "
+            "'error'",
             file=sys.stderr,
         )
     return int(failed > 0)

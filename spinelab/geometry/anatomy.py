@@ -75,10 +75,11 @@ class _Finder:
     def __init__(self, surface: Surface) -> None:
         self.surface, self.girth = surface, Girth(surface)
         self.normals = face_normals(surface.vertices, surface.faces)
-        edges, self.rims = surface._edges, []
+        edges = surface._edges
+        self.rims: list[tuple[float, Array]] = []
         for loop in boundary_loops(edges):
             first, second = surface.vertices[edges.ends[loop].T]
-            faces = np.isin(surface.faces, edges.ends[loop]).any(axis=1)
+            faces = np.isin(surface.faces, edges.ends[loop]).sum(axis=1) > 0
             self.rims.append((float(np.linalg.norm(first - second, axis=1).sum()), faces))
         self.rims.sort(key=lambda rim: -rim[0])
         cap = self._largest_plane(surface.mask("all"))

@@ -65,7 +65,8 @@ def load_surface(
         vertices, faces, parents = refine(mesh.vertices, mesh.faces, longest)
         if len(faces) > len(areas):
             notes.append(
-                f"Refined {len(areas):,} faces to {len(faces):,}, with no edge above {longest:.3g} µm."
+                f"Refined {len(areas):,} faces to {len(faces):,}, with no edge above "
+                f"{longest:.3g} µm."
             )
         surface = Surface(vertices, faces)
         surface.source_faces, surface.source_count = mesh.sources[parents], len(polygons.sizes)

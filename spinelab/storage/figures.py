@@ -91,7 +91,7 @@ def run_figure(
 ) -> Figure:
     """The surface, beside the series."""
     figure = Figure((13, 5.6), layout="constrained")
-    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(3, 2)))
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(3, 2))[0]
     show(axes := left.subplots(), raster, image, title)
     add_colour_bar(left, axes, scale)
     plot_series(right, series, region)

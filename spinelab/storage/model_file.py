@@ -20,7 +20,7 @@ from spinelab.geometry.shapes import SHAPES
 from spinelab.geometry.surface import Surface
 from spinelab.storage.atomic import replacing
 from spinelab.storage.plain import MODEL_KEYS, as_table, check_keys, model_from, to_plain
-from spinelab.text import PathLike, decode, existing_file
+from spinelab.text import PathLike, existing_file, read_named
 
 FORMAT_VERSION = 1
 _PATH_KEYS = ("file", "regions")
@@ -30,7 +30,7 @@ def load_model(path: PathLike, surface: Surface | None = None) -> Model:
     """Read a model. A `surface` given here replaces the file's."""
     file = existing_file(path)
     with located(file.name):
-        return parse_model(decode(file.read_bytes(), prose=True), surface, file.parent)
+        return parse_model(read_named(file, prose=True), surface, file.parent)
 
 
 def save_model(model: Model, path: PathLike) -> None:
@@ -59,6 +59,7 @@ def parse_model(
         table = tomllib.loads(source)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = '; use straight quotes (")' if set(source) & set("“”‘’") else ""
+        hint += "; it has no-break spaces, which must be plain ones" * ("\u00a0" in source)
         raise InputError(f"it is not valid TOML: {error}{hint}") from None
     check_version("model", table.pop("format_version", 1), FORMAT_VERSION)
     check_keys(table, [*MODEL_KEYS, "format_version"])

@@ -36,7 +36,10 @@ class Opening:
             description="Link", placeholder="paste one, then Enter", continuous_update=False
         )
         pasted.observe(self._pasted, "value")
-        help = f"A mesh (PLY, OBJ, STL, OFF, MDL, VTK…), a model (.toml) or a saved run (.nc), of up to {uploads.MAX_BYTES // 10**6} MB. Set a mesh's unit first."
+        help = (
+            "A mesh (PLY, OBJ, STL, OFF, MDL, VTK…), a model (.toml) or a saved run (.nc), "
+            f"of up to {uploads.MAX_BYTES // 10**6} MB. Set a mesh's unit first."
+        )
         self.widget = box([note(help), self.unit, voxels, self.upload, pasted], "sl-column")
 
     def _pasted(self, change: Any) -> None:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from urllib.parse import parse_qsl, urlencode
 
 from spinelab.chain.chain import SCHEMES
-from spinelab.chain.draws import checked_seed
 from spinelab.dynamics.model import Model
 from spinelab.dynamics.presets import PRESETS
 from spinelab.errors import InputError, brief, located, number, unknown
@@ -97,10 +96,9 @@ def follow(session: Session, link: str) -> None:
             else [model]
         )
         seed = query.get("seed", "1")
-        simulations = [
-            Simulation(each, checked_seed(int(seed) if seed.isdecimal() else seed))
-            for each in models
-        ]  # type: ignore[arg-type]
+        if not seed.isdecimal():
+            raise InputError(f"seed must be a whole number, not {brief(seed)}")
+        simulations = [Simulation(each, int(seed)) for each in models]
         _check_view(session, query, model)
         camera = _camera(query["camera"]) if "camera" in query else None
         spot = _patch("spot", query["spot"]) if "spot" in query else None

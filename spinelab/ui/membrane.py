@@ -1,8 +1,8 @@
 """A surface and its proteins as pythreejs objects.
 
-A frame is one byte a vertex, in a texture, and one point a protein.
-Faces share their vertices, each of which shows the mean of the faces round it: that is a sixth of
-the work for software WebGL. Two membranes share a camera, and their shaders push each into its half of the picture.
+A frame is one byte a vertex, in a texture, and one point a protein. Each vertex shows the mean
+of the faces round it, so that faces can share their vertices. Two membranes share a camera, and
+their shaders push each into its half of the picture.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from spinelab.ui.session import Session
 
-_FRAME = 1 / 20  # the shortest time between frames
+_FRAME = 1 / 30  # the shortest time between frames
 _STEPPING = 0.03  # the longest that steps may keep a request waiting
 
 

@@ -25,7 +25,8 @@ def script_of(session: Session) -> str:
     look = session.look
     picture = f"{names[-1]}.export('spinelab.png', layer={look.layer!r}, region={look.region!r})"
     if look.mode == "escape" and (question := session.escape.question):
-        chain = f"sl.Chain(surface, {question.diffusion!r}, {question.dt!r}, scheme={question.scheme!r})"
+        given = {key: getattr(question, key) for key in ("diffusion", "dt", "scheme")}
+        chain = f"sl.Chain(surface, {_arguments(given)})"
         target = _code(question.target)
         if question.on_spine:
             target = f"sl.boundary(surface, {target})"

@@ -42,7 +42,8 @@ def open_upload(session: Session, name: str, data: bytes, reading: dict[str, Any
         )
     if suffix not in SUFFIXES:
         raise InputError(
-            f"{name} is not a mesh, a model or a run; its ending must be one of {', '.join(SUFFIXES)}"
+            f"{name} is not a mesh, a model or a run; its ending must be one of "
+            f"{', '.join(SUFFIXES)}"
         )
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, name)).write_bytes(data)

@@ -17,7 +17,8 @@ from tests.storage.test_model_files import GOOD
 HEAD, DENDRITE = (0.5, 0.25), (0.3, 0.77)
 OVERFLOWING = """() => [...document.querySelectorAll(".sl-page, .spinelab")].filter((panel) => {
   const box = panel.getBoundingClientRect();
-  return box.bottom > innerHeight || box.right > innerWidth || panel.scrollHeight > panel.clientHeight + 1;
+  const scrolls = panel.scrollHeight > panel.clientHeight + 1;
+  return scrolls || box.bottom > innerHeight || box.right > innerWidth;
 }).length"""
 
 

@@ -29,7 +29,8 @@ def off(vertices, faces):
 def ply_header(style, vertices, faces, extra=""):
     axes = "".join(f"property double {axis}\n" for axis in "xyz")
     return (
-        f"ply\nformat {style} 1.0\nelement vertex {len(vertices)}\n{axes}element face {len(faces)}\n"
+        f"ply\nformat {style} 1.0\nelement vertex {len(vertices)}\n{axes}element face "
+        f"{len(faces)}\n"
         f"property list uchar int vertex_indices\n{extra}end_header\n"
     )
 
@@ -67,8 +68,12 @@ def mdl(vertices, faces, name="cell", regions=""):
 
 def polydata(vertices, faces):
     return (
-        f"# vtk DataFile Version 3.0\ncell\nASCII\nDATASET POLYDATA\nPOINTS {len(vertices)} double\n"
-        f"{lines('{} {} {}', vertices)}POLYGONS {len(faces)} {sum(len(f) + 1 for f in faces)}\n{counted(faces)}"
+        f"# vtk DataFile Version 3.0\ncell\nASCII\nDATASET POLYDATA\n"
+        f"POINTS {len(vertices)} "
+        "double\n"
+        f"{lines('{} {} {}', vertices)}"
+        f"POLYGONS {len(faces)} "
+        f"{sum(len(f) + 1 for f in faces)}\n{counted(faces)}"
     )
 
 

@@ -97,7 +97,8 @@ def test_concave_polygons_keep_their_area(tmp_path_factory, radii):
 
 
 def test_mdl_objects_and_regions(tmp_path):
-    regions = "top { ELEMENT_LIST = [0, 2 TO 4] } rest { INCLUDE_ELEMENTS = [ALL_ELEMENTS] EXCLUDE_ELEMENTS = [0] }"
+    regions = "top { ELEMENT_LIST = [0, 2 TO 4] }"
+    regions += " rest { INCLUDE_ELEMENTS = [ALL_ELEMENTS] EXCLUDE_ELEMENTS = [0] }"
     text = files.mdl(2 * V + 9, F, "big") + files.mdl(V, F, "small", regions)
     both, small = load(tmp_path, "a.mdl", text), load(tmp_path, "a.mdl", text, object="small")
     assert both.area == pytest.approx(5 * BALL.area) and both.regions["big"].sum() == len(F)

@@ -103,7 +103,7 @@ def test_bodies_that_only_touch_are_parted(repaired, shared, words):
     other = corners * [1 if shared == 2 else -1, -1, -1]
     surface = repaired(
         np.r_[corners, other],
-        np.r_[TETRAHEDRON, np.where(TETRAHEDRON < shared, TETRAHEDRON, TETRAHEDRON + 4)],
+        np.r_[TETRAHEDRON, np.where(shared > TETRAHEDRON, TETRAHEDRON, TETRAHEDRON + 4)],
     )
     assert is_closed(surface) and pieces(surface) == 2 and words in said(surface)
 

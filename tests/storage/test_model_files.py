@@ -88,12 +88,13 @@ def test_a_model_and_its_mesh_can_move_together(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_files_saved_on_windows(encoding, tmp_path):
+def test_files_saved_on_windows(encoding, tmp_path, recwarn):
     (tmp_path / "m.toml").write_bytes(
         ('description = "µm"\n' + GOOD).replace("\n", "\r\n").encode(encoding)
     )
     model = sl.load_model(tmp_path / "m.toml")
     assert model.description == "µm" and model.settings["reaction1.rate"] == 0.5
+    assert any("not UTF-8" in str(warning.message) for warning in recwarn) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(

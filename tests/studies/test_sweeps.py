@@ -38,7 +38,8 @@ def test_a_dask_cluster_gives_the_same_numbers(model, local, tmp_path):
     }
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         assert sl.sweep(model, GRID, seeds=2, steps=20, client=client).identical(local)
-        arguments = "sweep dimers --set faces=3000 --set count=200 --vary neck_width=0.7,0.3 --vary alpha3=0,5 --seeds 2 --steps 20"
+        arguments = "sweep dimers --set faces=3000 --set count=200 --seeds 2 --steps 20"
+        arguments += " --vary neck_width=0.7,0.3 --vary alpha3=0,5"
         assert (
             main(
                 [*arguments.split(), "--scheduler", cluster.scheduler_address, "-o", str(tmp_path)]

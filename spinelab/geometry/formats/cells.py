@@ -46,6 +46,8 @@ def read(path: Path) -> Polygons:
     if re.search(r"(?i)DATASET\s+POLYDATA", decode(data[:2048])):
         return polydata.read(data)
     mesh = _read_with_meshio(path, data)
+    if mesh.points.ndim != 2 or mesh.points.shape[1] > 3:
+        raise InputError("it has no usable nodes: it is empty, truncated or damaged")
     points = np.pad(mesh.points, ((0, 0), (0, 3 - mesh.points.shape[1])))
     kinds = [block.type.rstrip("0123456789") for block in mesh.cells]
     firsts = np.cumsum([0, *map(len, mesh.cells)])
@@ -95,7 +97,8 @@ def _read_with_meshio(path: Path, data: bytes) -> Any:
             # meshio reports a damaged file with whatever exception it happens to meet.
             reason = f"{type(error).__name__}: {error}".rstrip(": ")[:200]
             raise InputError(
-                f"it cannot be read as {name}: it is truncated, damaged or has an index out of range ({reason})"
+                f"it cannot be read as {name}: it is truncated, damaged or has an index out "
+                f"of range ({reason})"
             ) from None
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from spinelab.compute import Array
 from spinelab.errors import InputError, brief
-from spinelab.text import decode
+from spinelab.text import read_named
 
 _WHOLE = re.compile(r"[+-]?\d+([.,]0*)?")
 _NAME_HEADINGS = ("region", "name", "label", "group")
 
 
 def read_regions(path: Path, face_count: int) -> dict[str, Array]:
-    text = decode(path.read_bytes()).strip()
+    text = read_named(path).strip()
     lists = (
         _from_json(text) if path.suffix.lower() == ".json" or text[:1] == "{" else _from_csv(text)
     )
@@ -85,7 +85,8 @@ def _from_csv(text: str) -> dict[str, list[Any]]:
         for name, cell in pairs:
             if not name or not _WHOLE.fullmatch(cell):
                 raise InputError(
-                    f"the row {brief(delimiter.join(row).strip(delimiter))} needs a region's name and a whole face number, as in 'psd,12'"
+                    f"the row {brief(delimiter.join(row).strip(delimiter))} needs a region's "
+                    "name and a whole face number, as in 'psd,12'"
                 )
             lists[name].append(int(re.split("[.,]", cell)[0]))
     return dict(lists)

@@ -1,5 +1,7 @@
 """Studies of the chain itself."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -29,7 +31,11 @@ def laplace_beltrami(_: Setup) -> Report:
     variants = [(cutoff, factor) for cutoff in (0.5, 1, 1.5, 2, 6) for factor in (False, True)]
     for index, (cutoff, factor) in enumerate([*variants, (0, True)]):
         scheme = "published" if cutoff else "balanced"
-        options = {"scheme": scheme, "cutoff": cutoff * edge or None, "area_factor": factor}
+        options: dict[str, Any] = {
+            "scheme": scheme,
+            "cutoff": cutoff * edge or None,
+            "area_factor": factor,
+        }
         errors = [error(Chain(sphere, epsilon=length * edge, **options)) for length in lengths]
         line = {
             "scheme": scheme,
@@ -59,7 +65,7 @@ def laplace_beltrami(_: Setup) -> Report:
 
 
 def first_passage(_: Setup) -> Report:
-    rows = []
+    rows: list[dict[str, Any]] = []
     for letter, width in shapes.NECK_WIDTHS.items():
         spine = shapes.spine(width)
         for scheme in SCHEMES:
