@@ -93,8 +93,7 @@ def reshape(visitor, width):
             arg=f"now {width:g} µm",
         )
         visitor.page.evaluate(
-            "async () => "
-            "{ await new Promise(requestAnimationFrame); await new Promise(requestAnimationFrame); }"
+            "new Promise((go) => requestAnimationFrame(() => requestAnimationFrame(go)))"
         )
 
     return seconds(work)

@@ -130,14 +130,16 @@ class _Finder:
         bottom = waist + int(np.argmax(np.r_[past[waist + 1 : last + 1], True]))
         head, base = profile.depth < profile.levels[top], profile.depth >= profile.levels[bottom]
         length, width = profile.length(top, bottom), girths[waist] / np.pi
-        if bottom == last:
-            end = self._cut_end(base, girths[bottom])
-            length, base = length + self.surface.areas[base & ~end].sum() / girths[bottom], end
         # A slight dip above the foot of a stubby spine is no neck.
         if not (head.any() and base.any()) or (
             length < width / 4 and girths[widest] < 1.5 * girths[waist]
         ):
             return None
+        if bottom == last:
+            end = self._cut_end(base, girths[bottom])
+            # More than a short stretch before the end is a foot, not neck.
+            if (more := self.surface.areas[base & ~end].sum() / girths[bottom]) < width:
+                length, base = length + more, end
         spine = self._spine(head, base, girths[widest])
         if (neck := ~head & ~base).any():
             spine.regions["neck"] = neck
