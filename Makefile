@@ -10,8 +10,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint binder/requirements
 app: $(VENV)/.app
 	$(BIN)/spinelab app $(ARGS)
 
+# The browser tests go last and alone: they need the cores for the page.
 test: $(VENV)/.dev browser
-	$(BIN)/python -m pytest $(ARGS)
+	NUMBA_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --ignore tests/browser $(ARGS)
+	$(BIN)/python -m pytest tests/browser $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

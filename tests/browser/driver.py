@@ -19,7 +19,7 @@ from playwright.sync_api import expect
 
 # Long enough for a first start, which compiles the kernels.
 PATIENCE = int(os.getenv("SPINELAB_TEST_PATIENCE", "120"))
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=500 * PATIENCE)
 FLAGS = [
     "--disable-gpu",
     "--enable-unsafe-swiftshader",
@@ -37,7 +37,7 @@ def launch(playwright):
     return playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
-def until(condition, seconds=30, page=None):
+def until(condition, seconds=PATIENCE / 2, page=None):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"still waiting after {seconds} s"
@@ -109,7 +109,7 @@ class Visitor:
         expect(self.page.locator(".sl-controls .noUi-handle").first).to_be_visible()
         return self
 
-    def until(self, condition, seconds=30):
+    def until(self, condition, seconds=PATIENCE / 2):
         return until(condition, seconds, self.page)
 
     def press(self, label):
