@@ -6,7 +6,8 @@ import numpy as np
 
 from spinelab.chain.draws import choose, stream, uniforms
 from spinelab.dynamics.events import Bleach, Change, Event, Paint, Release
-from spinelab.dynamics.model import PHASE_FIELD, Model
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.dynamics.state import Particles, Purpose, State, check_particle_count
 from spinelab.geometry.surface import Region
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from spinelab.compute import Array, borrowing, in_parallel, kernel
 from spinelab.dynamics.expression import OPERATIONS, Tree, evaluate, names_in
-from spinelab.dynamics.model import PHASE_FIELD, Model
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import PHASE_FIELD
 
 _CODES = {operation: code for code, operation in enumerate(OPERATIONS)}
 (

@@ -11,18 +11,16 @@ from spinelab.chain.chain import SCHEMES
 from spinelab.compute import Array
 from spinelab.dynamics import entries
 from spinelab.dynamics.channels import Channel, channels_of, rate_unit
+from spinelab.dynamics.checks import check_model
 from spinelab.dynamics.entries import Part
-from spinelab.dynamics.events import Bleach, Change, Event, Mark, Paint, Release
-from spinelab.dynamics.expression import FUNCTIONS, evaluate, parse
-from spinelab.dynamics.parts import Parameter, Phase, Reaction, Source, Species
-from spinelab.dynamics.settings import SHAPE_QUANTITIES, Setting, settings_of, with_entry
+from spinelab.dynamics.events import Event, Mark
+from spinelab.dynamics.expression import evaluate, parse
+from spinelab.dynamics.parts import PHASE_FIELD, Parameter, Phase, Reaction, Source, Species
+from spinelab.dynamics.settings import Setting, settings_of, with_entry
 from spinelab.errors import InputError, brief, located, number, positive, unknown, whole
 from spinelab.geometry.select import as_rule
 from spinelab.geometry.shapes import SHAPES
 from spinelab.geometry.surface import Region, Surface
-
-PHASE_FIELD = "q"
-_RESERVED = {PHASE_FIELD, "phase", "pi", "dt", *FUNCTIONS, *SHAPE_QUANTITIES}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +48,7 @@ class Model:
         for key, value in self._tidied().items():
             object.__setattr__(self, key, value)
         object.__setattr__(self, "surface", self.surface.with_regions(self.regions))
-        self._check()
+        check_model(self)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -155,70 +153,6 @@ class Model:
             "substeps": whole("substeps", self.substeps, 1, 100_000),
         }
 
-    def _check(self) -> None:
-        if not self.species and self.phase is None:
-            raise InputError("a model needs at least one species, or a phase")
-        names = [*self.parameters, *(key for key, _ in self._keyed_parts() if key != "phase")]
-        for key in names + [s.name for s in self.species if s.name == "phase"]:
-            if key in _RESERVED or names.count(key) > 1:
-                raise InputError(f"the name '{key}' is taken; choose another")
-        with located("obstacles"):
-            self._blocked  # noqa: B018
-        for key, part in self._parts().items():
-            with located(_place(key, part)):
-                self._check_part(part)
-        marked = self
-        for place, event in sorted(enumerate(self.events, 1), key=lambda pair: pair[1].at):
-            with located(f"event {place} ({type(event).__name__.lower()})"):
-                marked._check_event(event)
-                if isinstance(event, Mark):
-                    marked = replace(marked, events=())._marked(event)
-
-    def _check_part(self, part: Part) -> None:
-        for entry, value, meaning in part._quantities():
-            with located(entry):
-                called = brief(value) if isinstance(value, str) else "the value"
-                number(called, self._number(value), meaning.low, meaning.high)
-        for region in part._regions():
-            if not self.surface.mask(region).any():
-                raise InputError(f"the region {brief(region)} holds no face")
-        if isinstance(part, Reaction):
-            list(channels_of(self, part))
-        elif isinstance(part, Source):
-            self._species(part.species)
-            self._open_area(part.region)
-        elif isinstance(part, Phase):
-            self._profile("initial", part.initial)
-        elif isinstance(part, Species):
-            self._open_area(part.region if part.count or part.density else "all")
-            if part.potential is not None:
-                self._profile("potential", part.potential)
-            if self.phase is None and self._number(part.alpha3):
-                raise InputError("alpha3 couples it to the phase, but the model has no phase field")
-            if self.scheme == "published" and (part.diffusion_in or self.obstacles):
-                raise InputError("the published scheme has no obstacles and no regional D")
-
-    def _check_event(self, event: Event) -> None:
-        self._check_part(event)
-        if isinstance(event, Release | Bleach):
-            for name in entries.several(event.species):
-                self._species(name)
-            self._open_area(event.region)
-        elif isinstance(event, Paint):
-            if event.field not in self._fields:
-                raise unknown("field", event.field, self._fields)
-            self._profile("value", event.value)
-        elif isinstance(event, Mark) and event.name in ("", "all", *self.surface.regions):
-            raise InputError(f"the region name {brief(event.name)} is taken; choose another")
-        elif isinstance(event, Change):
-            setting = self._settings.get(event.parameter)
-            if setting and not setting.meaning.live:
-                raise InputError(
-                    f"'{event.parameter}' cannot change during a run; start a new one from "
-                    "model.with_parameters(...)"
-                )
-            replace(self, events=()).with_parameters({event.parameter: event.value})
-
     def _marked(self, mark: Mark) -> "Model":
         """The mark turns from an event into a region."""
         events = [event for event in self.events if event is not mark]
@@ -300,12 +234,6 @@ def _all_of(name: str, kind: Any, items: Any) -> tuple[Any, ...]:
             wanted = getattr(kind, "__name__", "Release, Bleach, Paint, Change or Mark")
             raise InputError(f"{name} takes {wanted} values, not {brief(item)}")
     return entries.several(items)
-
-
-def _place(key: str, part: Part) -> str:
-    if isinstance(part, Reaction):
-        return f"reaction {brief(part.equation)}"
-    return f"species '{key}'" if isinstance(part, Species) else key
 
 
 def _reshaped(surface: Surface, changes: Mapping[str, float]) -> Surface:

@@ -11,6 +11,7 @@ from spinelab.dynamics.equation import parse_equation
 from spinelab.errors import InputError, number, whole
 from spinelab.geometry.surface import Region
 
+PHASE_FIELD = "q"
 MAX_PARTICLES = 10_000_000
 
 _DIFFUSION = Quantity("D", "µm²/s", "How fast it spreads over the membrane.", (0, 0.2))

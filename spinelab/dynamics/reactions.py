@@ -9,8 +9,9 @@ from spinelab.compute import Array, in_parallel
 from spinelab.dynamics.channels import Channel, fates
 from spinelab.dynamics.exchange import Exchange
 from spinelab.dynamics.expression import evaluate
-from spinelab.dynamics.model import PHASE_FIELD, Model
+from spinelab.dynamics.model import Model
 from spinelab.dynamics.pairs import faces_nearby, lone_attempts, pair_attempts, settle
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.dynamics.state import Particles, Purpose, check_particle_count, locate
 from spinelab.geometry.reach import new_flood, paths_on
 

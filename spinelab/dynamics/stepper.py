@@ -6,8 +6,9 @@ from spinelab.chain.draws import stream
 from spinelab.chain.rules import NONE
 from spinelab.compute import Array, kernel
 from spinelab.dynamics.kinetics import Kinetics
-from spinelab.dynamics.model import PHASE_FIELD, Model
+from spinelab.dynamics.model import Model
 from spinelab.dynamics.motion import Motion, PublishedMotion
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.dynamics.phase import PhaseField
 from spinelab.dynamics.published_phase import PublishedPhase
 from spinelab.dynamics.reactions import Reactions

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from spinelab.compute import Array
-from spinelab.dynamics.model import PHASE_FIELD
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.dynamics.smoothing import Smoothing
 from spinelab.dynamics.state import State
 from spinelab.geometry.reach import mask_key, paths_on

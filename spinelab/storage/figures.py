@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from PIL import Image
 
 from spinelab.compute import Array
-from spinelab.dynamics.model import PHASE_FIELD
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.dynamics.state import State
 from spinelab.errors import unknown
 from spinelab.storage.camera import round_length

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from spinelab.chain.draws import checked_seed, stream
 from spinelab.compute import Array
 from spinelab.dynamics.actions import applied, initial_state, with_due_events
+from spinelab.dynamics.checks import check_event
 from spinelab.dynamics.events import Change, Event
 from spinelab.dynamics.model import Model
 from spinelab.dynamics.series import Series, seconds
@@ -227,7 +228,7 @@ class Simulation:
         with self._lock:
             state, stepper = self._state, self._stepper
             for event in events:
-                state.model._check_event(event)
+                check_event(state.model, event)
                 state = applied(state, event, self.seed)
             if stepper.model is not state.model:
                 stepper = Stepper(state.model)

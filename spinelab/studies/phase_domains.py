@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spinelab.compute import Array
-from spinelab.dynamics.model import PHASE_FIELD
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.errors import InputError
 from spinelab.geometry.topology import components
 from spinelab.storage.simulation import Simulation

@@ -9,7 +9,8 @@ import numpy as np
 
 from spinelab.chain.chain import SCHEMES
 from spinelab.dynamics.events import Change, Event, Mark
-from spinelab.dynamics.model import PHASE_FIELD, Model
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.storage.colours import species_colour
 from spinelab.ui.chart import STYLES, Chart, Lines
 from spinelab.ui.comparison import Curves, difference, short_label

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spinelab.dynamics.events import Bleach, Event, Mark, Paint, Release
-from spinelab.dynamics.model import PHASE_FIELD, Model
+from spinelab.dynamics.model import Model
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.errors import InputError
 from spinelab.geometry.select import Patch
 from spinelab.storage.camera import round_length

@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from spinelab.dynamics.model import PHASE_FIELD
+from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.storage.frames import layers_of
 from spinelab.ui.escape_view import MARKED
 from spinelab.ui.scene import Scene
