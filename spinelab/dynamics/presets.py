@@ -1,6 +1,7 @@
 """Ready-made models. Each takes a `surface` of your own, and a `start` region on it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,8 @@ def dimers(
             Reaction("A + A -> A2", probability="reaction_probability", radius="reaction_radius"),
             Reaction("A -> B", probability="decay_probability"),
         ],
-        phase=_PHASE,
+        # Calibrated: with the usual grip, the domains spread too soon to herd A.
+        phase=replace(_PHASE, grip=1.0),
         parameters={
             "epsilon": epsilon,
             "alpha3": alpha3,
