@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-# Sums may be reordered so that they vectorise; infinities and NaNs keep their meaning.
-_FLAGS = {"reassoc", "contract", "arcp", "nsz"}
+# No fastmath: with it, how a kernel happened to be compiled can change a run's last bits.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Waking a thread costs about as much as this many table look-ups.
 _WORK_PER_THREAD = 150_000
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` once, keep it on disk, and run it without the GIL."""
-    return numba.njit(cache=True, nogil=True, fastmath=_FLAGS, error_model="numpy")(function)
+    return numba.njit(**_OPTIONS)(function)
 
 
 def borrowing(function: Callable[..., Any]) -> Any:
@@ -29,13 +29,12 @@ def borrowing(function: Callable[..., Any]) -> Any:
 
     Those are atomic: in an inner loop they cost more than the work, and threads queue for them.
     """
-    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return numba.njit(fastmath=_FLAGS, **options)(function)
+    return numba.njit(**(_OPTIONS | {"_nrt": False}))(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small piece of a kernel, compiled into its caller."""
-    return numba.njit(inline="always", fastmath=_FLAGS, error_model="numpy")(function)
+    return numba.njit(inline="always", error_model="numpy")(function)
 
 
 def thread_count() -> int:
