@@ -11,13 +11,17 @@ FACES = {"faces": [29_000, 58_000]}
 @pytest.fixture(scope="module")
 def necks():
     grid = FACES | {"neck_width": [0.06, 1.0]}
-    return sl.sweep(sl.presets.spine_phase(), grid, seeds=4, record_every=100, workers=2).mean("seed")
+    return sl.sweep(sl.presets.spine_phase(), grid, seeds=4, record_every=100, workers=2).mean(
+        "seed"
+    )
 
 
 @pytest.fixture(scope="module")
 def dimers():
     """One run's count varies by 5%, so a 5% bound on a difference needs this many seeds."""
-    runs = sl.sweep(sl.presets.dimers(), FACES | {"alpha3": [0, 10]}, seeds=8, record_every=100, workers=2)
+    runs = sl.sweep(
+        sl.presets.dimers(), FACES | {"alpha3": [0, 10]}, seeds=8, record_every=100, workers=2
+    )
     return runs.counts.sel(species="A2", region="head", time=200).mean("seed")
 
 
