@@ -29,7 +29,8 @@ def borrowing(function: Callable[..., Any]) -> Any:
 
     Those are atomic: in an inner loop they cost more than the work, and threads queue for them.
     """
-    return numba.njit(**(_OPTIONS | {"_nrt": False}))(function)
+    options: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+    return numba.njit(**options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
