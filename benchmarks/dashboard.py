@@ -38,18 +38,18 @@ window.WebSocket = class extends WebSocket {
     });
   }
 };
-// A frame counts when the membrane is drawn with a texture that it has not been drawn with yet.
+// A frame counts when the membrane is drawn with colours that it has not had yet.
 let fresh = false;
 for (const { prototype: gl } of [WebGLRenderingContext, WebGL2RenderingContext]) {
-  const { texImage2D, drawArrays } = gl;
-  gl.texImage2D = function (...given) {
-    fresh = true;
-    return texImage2D.apply(this, given);
+  const { bufferData, drawElements } = gl;
+  gl.bufferData = function (...given) {
+    fresh ||= given[1] instanceof Uint8Array;
+    return bufferData.apply(this, given);
   };
-  gl.drawArrays = function (...given) {
+  gl.drawElements = function (...given) {
     traffic.frames += fresh;
     fresh = false;
-    return drawArrays.apply(this, given);
+    return drawElements.apply(this, given);
   };
 }
 """

@@ -8,15 +8,14 @@ import traitlets
 _WEB = Path(__file__).parent / "web"
 
 
-def _source(name: str) -> str:
+def source(name: str) -> str:
     return (_WEB / name).read_text(encoding="utf-8")
 
 
 class Bridge(anywidget.AnyWidget):
-    """Brings the style sheet, acknowledges frames, and hands over downloads and copied text."""
+    """Brings the style sheet, and hands over downloads and copied text."""
 
-    _esm, _css = _source("bridge.js"), _source("lab.css")
-    frame = traitlets.Int(0).tag(sync=True)
+    _esm, _css = source("bridge.js"), source("lab.css")
     page = traitlets.Bool(False).tag(sync=True)
 
     def download(self, name: str, data: bytes) -> None:
@@ -29,12 +28,12 @@ class Bridge(anywidget.AnyWidget):
 class Pointer(anywidget.AnyWidget):
     """Reports the size of the box it sits in, and clicks there that were not drags."""
 
-    _esm = _source("pointer.js")
+    _esm = source("pointer.js")
 
 
 class Upload(anywidget.AnyWidget):
     """Sends a file in pieces, since a large message would drop the server's socket."""
 
-    _esm = _source("upload.js")
+    _esm = source("upload.js")
     accept = traitlets.Unicode().tag(sync=True)
     limit = traitlets.Int().tag(sync=True)

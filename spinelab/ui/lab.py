@@ -13,6 +13,7 @@ from spinelab.storage.simulation import Simulation
 from spinelab.ui.bridge import Bridge
 from spinelab.ui.controls import Controls
 from spinelab.ui.files import Opening, Sharing
+from spinelab.ui.frames import Frames
 from spinelab.ui.link import follow, is_link
 from spinelab.ui.player import Player
 from spinelab.ui.plots import Plots
@@ -21,7 +22,6 @@ from spinelab.ui.session import Session
 from spinelab.ui.viewport import Viewport
 from spinelab.ui.widgets import box, close_all
 
-_FRAMES_IN_FLIGHT = 2
 _PLOT_INTERVAL = 0.5  # seconds; charts cost the browser more than the membrane does
 _STARTING = "Getting ready. The first start on a computer compiles the simulation, in about 20 s."
 
@@ -56,7 +56,8 @@ class Lab:
         self._screen.player.stop()
         for membrane in self._screen.viewport.scene.membranes:
             membrane.close()
-        close_all(self._widget)
+        for widget in (self._widget, self._screen.frames):
+            close_all(widget)
 
     def _begin(self) -> None:
         self._session.begin()
@@ -72,25 +73,26 @@ class Screen:
     def __init__(self, session: Session) -> None:
         self.session, self.bridge = session, Bridge()
         self.player = Player(session, self)
+        self.frames = Frames(self.player.wake)
         submit, redraw = self.player.submit, partial(self.player.wake, redraw=True)
         self.opening, self.sharing = Opening(session, submit), Sharing(session, submit, self.bridge)
         folds = {"Open a file": self.opening.widget, "Save and share": self.sharing.widget}
         self.controls = Controls(session, submit, self.bridge, folds)
-        self.viewport = Viewport(session, submit, redraw, self.bridge)
+        self.viewport = Viewport(session, submit, redraw, self.bridge, self.frames)
         self.plots = Plots(session, submit, self.bridge)
         self.viewport.show_busy(_STARTING)
         self.bridge.on_msg(self._heard)
-        self._painted: int | None = None
+        self._shown = False
         self._plotted = 0.0
         self._requested = True
 
     def ready(self) -> bool:
-        return self._painted is not None and self.bridge.frame - self._painted < _FRAMES_IN_FLIGHT
+        return self._shown and self.frames.wanted
 
     def show_busy(self, doing: str) -> None:
         self._requested = True
         # A page that is still loading could miss a change, so it keeps what it started with.
-        if self._painted is not None:
+        if self._shown:
             self.viewport.show_busy(doing)
 
     def draw(self, settled: bool) -> None:
@@ -98,10 +100,9 @@ class Screen:
             if self.session.runs:
                 self._draw_run(settled)
         except Exception as error:
+            self.session.playing = False
             self.session.report(error)
-        finally:
-            self.viewport.draw_message()
-            self.bridge.frame += 1
+        self.viewport.draw_message()
 
     def _draw_run(self, settled: bool) -> None:
         self.viewport.show_busy("")
@@ -121,10 +122,9 @@ class Screen:
             self._plotted, self._requested = time.monotonic(), not settled
 
     def _heard(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
-        shown = message["event"] == "shown"
-        if shown and self.bridge.page and self._painted is None:
+        if self.bridge.page and not self._shown:
             self.sharing.address, query = str(message["address"]), str(message["query"])
             if is_link(query):
                 self.player.submit(partial(follow, self.session, query), doing="Opening the link…")
-        self._painted = self.bridge.frame if shown else int(message["frame"])
-        self.player.wake(redraw=shown)
+        self._shown = True
+        self.player.wake(redraw=True)

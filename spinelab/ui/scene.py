@@ -24,6 +24,7 @@ from spinelab.storage.colours import (
 from spinelab.storage.simulation import Simulation
 from spinelab.ui.bridge import Pointer
 from spinelab.ui.comparison import titles
+from spinelab.ui.frames import Frames
 from spinelab.ui.membrane import BLEACHED, MAX_POINTS, Membrane
 from spinelab.ui.session import Session
 from spinelab.ui.widgets import box, styled
@@ -49,9 +50,13 @@ def layers_on_show(session: Session, before: Scale | None = None) -> tuple[list[
 
 class Scene:
     def __init__(
-        self, session: Session, redraw: Callable[[], None], clicked: Callable[[float, float], None]
+        self,
+        session: Session,
+        frames: Frames,
+        redraw: Callable[[], None],
+        clicked: Callable[[float, float], None],
     ) -> None:
-        self.session, self._redraw, self._clicked = session, redraw, clicked
+        self.session, self.frames, self._redraw, self._clicked = session, frames, redraw, clicked
         self.size = 640, 520
         self.membranes: list[Membrane] = []
         self.scale: Scale | None = None
@@ -86,16 +91,20 @@ class Scene:
         session = self.session
         simulations = [run.shown for run in session.runs]
         values, self.scale = layers_on_show(session, self.scale)
-        old, self.membranes = self.membranes, self._membranes_for(simulations, self.scale.colormap)
+        old, self.membranes = self.membranes, self._membranes_for(simulations)
+        picture = []
         for membrane, simulation, layer in zip(self.membranes, simulations, values, strict=True):
             surface, live = simulation.surface, session.look.mode == "live"
             region = (
                 session.look.region if live and session.look.region in surface.regions else "all"
             )
             proteins = _proteins(simulation, live and session.look.proteins)
-            # Sent back to back, the two arrive in time for one redraw.
-            membrane.colour(layer, self.scale, surface.mask(region))
-            membrane.place(*proteins)
+            picture += [
+                membrane.coloured(layer, self.scale, surface.mask(region)),
+                membrane.dotted(*proteins),
+            ]
+        # A new shape gets its colours before it goes on stage.
+        self.frames.show(picture)
         self.world.children = [part for m in self.membranes for part in (m.mesh, m.points)]
         for membrane in old:
             if membrane not in self.membranes:
@@ -112,12 +121,11 @@ class Scene:
         face = self.camera.face_at(runs[index].shown.surface, across - shift, up)
         return None if face is None else (index, face)
 
-    def _membranes_for(self, simulations: list[Simulation], colormap: str) -> list[Membrane]:
-        kept = {(id(m.areas), m.side): m for m in self.membranes if m.colormap == colormap}
+    def _membranes_for(self, simulations: list[Simulation]) -> list[Membrane]:
+        kept = {(id(m.areas), m.side): m for m in self.membranes}
         sides = (0,) if len(simulations) == 1 else (-1, 1)
         return [
-            kept.get((id(simulation.surface.areas), side))
-            or Membrane(simulation.surface, side, colormap)
+            kept.get((id(simulation.surface.areas), side)) or Membrane(simulation.surface, side)
             for simulation, side in zip(simulations, sides, strict=True)
         ]
 

@@ -9,6 +9,7 @@ import ipywidgets as w
 from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.storage.frames import layers_of
 from spinelab.ui.escape_view import MARKED
+from spinelab.ui.frames import Frames
 from spinelab.ui.scene import Scene
 from spinelab.ui.session import Message, Session
 from spinelab.ui.touch import Brush, tools_for, touch
@@ -20,9 +21,13 @@ _ESCAPE = "escape time"  # no layer's name has a space
 
 
 class Viewport:
-    def __init__(self, session: Session, submit: Submit, redraw: Any, bridge: Any) -> None:
+    def __init__(
+        self, session: Session, submit: Submit, redraw: Any, bridge: Any, frames: Frames
+    ) -> None:
         self.session, self.submit, self.brush = session, submit, Brush()
-        self.scene = Scene(session, redraw, lambda *point: submit(partial(self._touch, *point)))
+        self.scene = Scene(
+            session, frames, redraw, lambda *point: submit(partial(self._touch, *point))
+        )
         self._fitted = 0.0
 
         def of_brush(name: str, widget: Any) -> Bound:

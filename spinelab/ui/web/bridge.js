@@ -31,11 +31,6 @@ function nameSliders(event) {
 
 export default {
   initialize({ model }) {
-    // Hidden and closed tabs paint nothing, so they answer nothing, and the run waits.
-    model.on("change:frame", () => {
-      const frame = model.get("frame");
-      requestAnimationFrame(() => model.send({ event: "painted", frame }));
-    });
     model.on("msg:custom", (message, buffers) => {
       if (message.do === "download") download(message.name, buffers[0]);
       // Where the browser refuses, the text is still on the page to copy by hand.
@@ -49,10 +44,6 @@ export default {
     document.addEventListener("focusin", nameSliders);
     const query = new URLSearchParams(location.search);
     query.delete("token");
-    model.send({
-      event: "shown",
-      address: location.origin + location.pathname,
-      query: query.toString(),
-    });
+    model.send({ address: location.origin + location.pathname, query: query.toString() });
   },
 };
