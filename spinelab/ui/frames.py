@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import anywidget
+import pythreejs as three
 import traitlets
 
 from spinelab.ui.bridge import source
@@ -20,11 +21,12 @@ Layer = dict[str, str | bytes]
 
 class Frames(anywidget.AnyWidget):
     _esm = source("frames.js")
+    world = traitlets.Unicode().tag(sync=True)
     number = traitlets.Int(0).tag(sync=True)
     picture: Any = traitlets.List().tag(sync=True)
 
-    def __init__(self, drawn: Callable[[], None]) -> None:
-        super().__init__()
+    def __init__(self, world: three.Scene, drawn: Callable[[], None]) -> None:
+        super().__init__(world=world.model_id)
         self._drawn, self._answered = drawn, 0
         self.on_msg(self._heard)
 

@@ -13,7 +13,6 @@ from spinelab.storage.simulation import Simulation
 from spinelab.ui.bridge import Bridge
 from spinelab.ui.controls import Controls
 from spinelab.ui.files import Opening, Sharing
-from spinelab.ui.frames import Frames
 from spinelab.ui.link import follow, is_link
 from spinelab.ui.player import Player
 from spinelab.ui.plots import Plots
@@ -56,7 +55,7 @@ class Lab:
         self._screen.player.stop()
         for membrane in self._screen.viewport.scene.membranes:
             membrane.close()
-        for widget in (self._widget, self._screen.frames):
+        for widget in (self._widget, self._screen.viewport.scene.frames):
             close_all(widget)
 
     def _begin(self) -> None:
@@ -73,12 +72,11 @@ class Screen:
     def __init__(self, session: Session) -> None:
         self.session, self.bridge = session, Bridge()
         self.player = Player(session, self)
-        self.frames = Frames(self.player.wake)
-        submit, redraw = self.player.submit, partial(self.player.wake, redraw=True)
+        submit = self.player.submit
         self.opening, self.sharing = Opening(session, submit), Sharing(session, submit, self.bridge)
         folds = {"Open a file": self.opening.widget, "Save and share": self.sharing.widget}
         self.controls = Controls(session, submit, self.bridge, folds)
-        self.viewport = Viewport(session, submit, redraw, self.bridge, self.frames)
+        self.viewport = Viewport(session, submit, self.player.wake, self.bridge)
         self.plots = Plots(session, submit, self.bridge)
         self.viewport.show_busy(_STARTING)
         self.bridge.on_msg(self._heard)
@@ -87,7 +85,7 @@ class Screen:
         self._requested = True
 
     def ready(self) -> bool:
-        return self._shown and self.frames.wanted
+        return self._shown and self.viewport.scene.frames.wanted
 
     def show_busy(self, doing: str) -> None:
         self._requested = True

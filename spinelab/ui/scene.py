@@ -1,6 +1,7 @@
 """The 3D picture, with its colour bar, scale bar and labels."""
 
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -52,11 +53,10 @@ class Scene:
     def __init__(
         self,
         session: Session,
-        frames: Frames,
-        redraw: Callable[[], None],
+        wake: Callable[..., None],
         clicked: Callable[[float, float], None],
     ) -> None:
-        self.session, self.frames, self._redraw, self._clicked = session, frames, redraw, clicked
+        self.session, self._redraw, self._clicked = session, partial(wake, redraw=True), clicked
         self.size = 640, 520
         self.membranes: list[Membrane] = []
         self.scale: Scale | None = None
@@ -70,6 +70,7 @@ class Scene:
             controlling=self.eye, minDistance=0.1, maxDistance=60, screenSpacePanning=True
         )
         self.world = three.Scene(background=None)
+        self.frames = Frames(self.world, wake)
         self.renderer = three.Renderer(
             self.world,
             self.eye,

@@ -13,6 +13,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from jupyter_server.services.kernels.connection.channels import ZMQChannelsWebsocketConnection
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 from traitlets.config import Config
 from voila.app import Voila
@@ -42,6 +43,14 @@ class Reclaiming(AsyncMappingKernelManager):
             await self.shutdown_kernel(kernel_id)
 
 
+class Prompt(ZMQChannelsWebsocketConnection):
+    """Sends each message at once. TCP would hold frames back, to deliver two together."""
+
+    def connect(self) -> Any:
+        self.websocket_handler.set_nodelay(True)
+        return super().connect()
+
+
 def dashboard_notebook() -> Path:
     """A wheel carries a copy; a checkout has it among the notebooks."""
     packaged = Path(str(resources.files("spinelab.ui") / "dashboard.ipynb"))
@@ -69,6 +78,7 @@ def serve(
     config = Config()
     config.Voila.update(ip=host, port=port, port_retries=0, token=token, base_url=base_url)
     config.Voila.update(open_browser=True, log_level=logging.ERROR)
+    config.Voila.kernel_websocket_connection_class = Prompt
     # Without a token, only pages that call this machine by its own name may use it.
     config.Voila.tornado_settings = {
         "allow_remote_access": bool(token),

@@ -9,7 +9,6 @@ import ipywidgets as w
 from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.storage.frames import layers_of
 from spinelab.ui.escape_view import MARKED
-from spinelab.ui.frames import Frames
 from spinelab.ui.scene import Scene
 from spinelab.ui.session import Message, Session
 from spinelab.ui.touch import Brush, tools_for, touch
@@ -22,11 +21,11 @@ _ESCAPE = "escape time"  # no layer's name has a space
 
 class Viewport:
     def __init__(
-        self, session: Session, submit: Submit, redraw: Any, bridge: Any, frames: Frames
+        self, session: Session, submit: Submit, wake: Any, bridge: Any
     ) -> None:
         self.session, self.submit, self.brush = session, submit, Brush()
         self.scene = Scene(
-            session, frames, redraw, lambda *point: submit(partial(self._touch, *point))
+            session, wake, lambda *point: submit(partial(self._touch, *point))
         )
         self._fitted = 0.0
 

@@ -22,18 +22,20 @@ async function paint(widgets, { id, shades, palette, places }) {
     geometry.setDrawRange(0, shades.byteLength);
     material.uniforms.pixel.value = devicePixelRatio;
   }
-  thing.trigger("childchange", thing);
 }
 
 export default {
   initialize({ model }) {
+    const widgets = model.widget_manager;
     let painted;
     async function show() {
       const number = model.get("number");
       if (painted !== model.get("picture")) {
         painted = model.get("picture");
         // A layer fails if its shape has been replaced meanwhile; the next frame has the new one.
-        await Promise.allSettled(painted.map((layer) => paint(model.widget_manager, layer)));
+        await Promise.allSettled(painted.map((layer) => paint(widgets, layer)));
+        const world = await widgets.get_model(model.get("world"));
+        world.trigger("rerender", world);
       }
       // Hidden and closed tabs draw nothing, so they answer nothing, and the run waits.
       requestAnimationFrame(() => number === model.get("number") && model.send({ number }));
