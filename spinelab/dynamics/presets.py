@@ -62,8 +62,8 @@ def spine_phase(
         regions=regions,
         scheme=scheme,
         name="spine_phase",
-        description="Proteins A and B bind into C, which turns the membrane blue and is then held "
-        "in the blue. Widen the neck and watch C leak from the head into the dendrite.",
+        description="Proteins A and B bind into C, which gathers a second lipid phase (blue) and "
+        "clings to it. Widen the neck and watch C leak from the head into the dendrite.",
     )
 
 
@@ -156,7 +156,7 @@ def gray_scott(
 
     def step_length(name: str, given: float | None, usual: float, help: str) -> Parameter:
         value = usual if given is None else given
-        return Parameter(value, usual / 5, 2 * usual, label=f"Step length ε_{name}", help=help)
+        return Parameter(value, usual / 5, 2 * usual, label=f"Step length of {name}", help=help)
 
     return Model(
         surface,

@@ -17,7 +17,7 @@ BLEACHED_COLOUR = "#555555"
 
 # A face's shade is a byte: a level of the scale, or one of the two after them.
 LEVELS, OUTLINE, BLANK = 254, 254, 255
-_STRETCH = {"RdBu_r": (0.15, 0.82)}
+_STRETCH = {"RdBu_r": (0.15, 0.82), "viridis": (0.1, 1)}  # the darkest ends hide a shape
 
 
 def species_colour(index: int) -> str:

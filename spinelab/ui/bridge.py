@@ -26,9 +26,22 @@ class Bridge(anywidget.AnyWidget):
 
 
 class Pointer(anywidget.AnyWidget):
-    """Reports the size of the box it sits in, and clicks there that were not drags."""
+    """Lies over the picture. It reports its size, keys, and clicks that were not drags."""
 
     _esm = source("pointer.js")
+    radius = traitlets.Float(0).tag(sync=True)  # of the tool's ring, in pixels
+
+
+class Keys(anywidget.AnyWidget):
+    """Makes the stock widgets work with the keyboard. It need not be shown."""
+
+    _esm = source("keys.js")
+
+
+class Watch(anywidget.AnyWidget):
+    """Says when the server or the kernel is gone, which no one else is left to say."""
+
+    _esm = source("watch.js")
 
 
 class Upload(anywidget.AnyWidget):

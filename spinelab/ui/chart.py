@@ -12,6 +12,7 @@ from spinelab.compute import Array
 from spinelab.ui.widgets import box, styled
 
 STYLES = ("solid", "dashed", "dotted", "dash_dotted")
+NEUTRAL = "#8a8f98"  # a grey that shows in both themes
 
 
 class Lines(NamedTuple):
@@ -37,11 +38,11 @@ class Chart:
             bq.Axis(scale=self.scales["y"], orientation="vertical", tick_format=",~g"),
         ]
         self.moments = bq.Lines(
-            scales=self.scales, colors=["#888888"], stroke_width=1, line_style="dashed"
+            scales=self.scales, colors=[NEUTRAL], stroke_width=1, line_style="dashed"
         )
         self.captions = bq.Label(
             scales=self.scales,
-            colors=["#888888"],
+            colors=[NEUTRAL],
             default_size=11,
             font_weight="normal",
             x_offset=3,
@@ -100,6 +101,14 @@ class Chart:
                 words for _, words in named
             ]:
                 self.captions.text = [words for _, words in named]
+
+
+def axis_top(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)) -> float:
+    """A top that divides into four round steps."""
+    if not value > 0:
+        return 1.0
+    power = 10.0 ** np.floor(np.log10(value / 4))
+    return float(4 * power * min(step for step in steps if 4 * power * step >= value * 0.9999))
 
 
 def _assign(mark: bq.Mark, **arrays: Array) -> None:

@@ -16,7 +16,7 @@ from spinelab.storage.figures import particle_colours, spaced, surface_figure, w
 from spinelab.storage.model_file import model_text
 from spinelab.storage.raster import Raster
 from spinelab.storage.tables import write_series
-from spinelab.ui.comparison import titles
+from spinelab.ui.labels import titles
 from spinelab.ui.scene import layers_on_show
 from spinelab.ui.session import Session
 

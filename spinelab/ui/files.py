@@ -11,8 +11,8 @@ from spinelab.ui import link, uploads
 from spinelab.ui.bridge import Bridge, Upload
 from spinelab.ui.downloads import DOWNLOADS
 from spinelab.ui.script import script_of
-from spinelab.ui.session import Session
-from spinelab.ui.widgets import Submit, box, button, note, set_visible
+from spinelab.ui.session import Message, Session
+from spinelab.ui.widgets import Submit, box, bullets, button, note, set_visible
 
 _VOXELS = "voxels"
 
@@ -40,7 +40,15 @@ class Opening:
             "A mesh (PLY, OBJ, STL, OFF, MDL, VTK…), a model (.toml) or a saved run (.nc), "
             f"of up to {uploads.MAX_BYTES // 10**6} MB. Set a mesh's unit first."
         )
-        self.widget = box([note(help), self.unit, voxels, self.upload, pasted], "sl-column")
+        self.report = note()
+        rows = [note(help), self.unit, voxels, self.upload, self.report, pasted]
+        self.widget = box(rows, "sl-column")
+
+    def draw(self) -> None:
+        """What was done to the mesh on screen stays here, to be read again."""
+        repairs = self.session.model.surface.repairs
+        self.report.value = "The mesh on screen:" + bullets(repairs)
+        set_visible(self.report, bool(repairs))
 
     def _pasted(self, change: Any) -> None:
         if change.new:
@@ -71,7 +79,8 @@ class Sharing:
     def __init__(self, session: Session, submit: Submit, bridge: Bridge) -> None:
         self.session, self.submit, self.bridge = session, submit, bridge
         self.address = ""
-        self.text = w.Textarea(rows=5, description="Copied")
+        self._copied: Message | None = None
+        self.text = w.Textarea(rows=3, description="Copied")
         set_visible(self.text, False)
         saves = [
             button(
@@ -100,12 +109,15 @@ class Sharing:
             ),
         ]
         rows = [
+            box([note("Download"), *saves], "sl-downloads"),
             box(copies, "sl-row", "sl-even"),
             self.text,
-            note("Download"),
-            box(saves, "sl-row", "sl-wrap"),
         ]
         self.widget = box(rows, "sl-column")
+
+    def draw(self) -> None:
+        """The text shows until the next request, which may put it out of date."""
+        set_visible(self.text, self._copied is not None and self.session.message is self._copied)
 
     def _link(self) -> str:
         query = link.query_of(self.session)
@@ -126,7 +138,6 @@ class Sharing:
     def _copy(self, make: Callable[[], str]) -> None:
         def show(text: str) -> None:
             self.bridge.copy(text)
-            self.text.value = text
-            set_visible(self.text, True)
+            self.text.value, self._copied = text, self.session.message
 
         self.submit(make, then=show)

@@ -10,7 +10,7 @@ from spinelab.dynamics.model import Model
 from spinelab.errors import InputError, brief
 from spinelab.storage.colours import palette
 from spinelab.storage.simulation import Simulation
-from spinelab.ui.bridge import Bridge
+from spinelab.ui.bridge import Bridge, Keys
 from spinelab.ui.controls import Controls
 from spinelab.ui.files import Opening, Sharing
 from spinelab.ui.link import follow, is_link
@@ -53,10 +53,9 @@ class Lab:
     def close(self) -> None:
         """Stop for good, and take the lab off the page."""
         self._screen.player.stop()
-        for membrane in self._screen.viewport.scene.membranes:
-            membrane.close()
-        for widget in (self._widget, self._screen.viewport.scene.frames):
-            close_all(widget)
+        self._screen.viewport.scene.close()
+        self._screen.keys.close()
+        close_all(self._widget)
 
     def _begin(self) -> None:
         self._session.begin()
@@ -70,7 +69,7 @@ class Screen:
     """Brings the widgets into line with the session, no faster than the browser paints them."""
 
     def __init__(self, session: Session) -> None:
-        self.session, self.bridge = session, Bridge()
+        self.session, self.bridge, self.keys = session, Bridge(), Keys()
         self.player = Player(session, self)
         submit = self.player.submit
         self.opening, self.sharing = Opening(session, submit), Sharing(session, submit, self.bridge)
@@ -115,6 +114,8 @@ class Screen:
                 self.controls.draw()
                 self.viewport.draw_tools()
                 self.plots.draw_controls()
+                self.opening.draw()
+                self.sharing.draw()
             self.viewport.draw_clock(settled)
             self.plots.draw()
             self._plotted, self._requested = time.monotonic(), not settled

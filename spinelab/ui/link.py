@@ -13,9 +13,9 @@ from spinelab.storage.frames import layers_of
 from spinelab.storage.model_file import check_version
 from spinelab.storage.simulation import Simulation
 from spinelab.ui.escape_view import MARKED
-from spinelab.ui.session import OWN, Session, started_in
+from spinelab.ui.session import OWN, Session
 from spinelab.ui.sliders import slider_keys, span_of
-from spinelab.ui.touch import MAX_MARKS
+from spinelab.ui.touch import MAX_MARKS, started_in
 
 FORMAT_VERSION = 1
 MAX_LENGTH = 4000

@@ -47,8 +47,9 @@ void main() {{
 }}"""
 _POINT_VERTEX = f"""{_VERTEX}
 uniform float pixel;
+attribute vec3 spot;
 void main() {{
-  vec3 seen = (modelViewMatrix * vec4(position, 1.0)).xyz;
+  vec3 seen = (modelViewMatrix * vec4(spot, 1.0)).xyz;
   place(0.996 * seen);
   gl_PointSize = pixel * clamp(22.0 / -seen.z, 3.5, 10.0);
   colour = tint.rgb;
@@ -86,9 +87,9 @@ class Membrane:
             index=surface.faces.ravel().astype(np.uint32),
         )
         self.mesh = three.Mesh(shape, skin, frustumCulled=False)
-        self.points = three.Points(
-            _geometry(position=np.zeros((MAX_POINTS, 3), np.float32)), dots, frustumCulled=False
-        )
+        # These positions only say how many points there can be; each frame brings the true ones.
+        room = _geometry(position=np.zeros((MAX_POINTS, 3), np.float32))
+        self.points = three.Points(room, dots, frustumCulled=False)
 
     def coloured(self, values: Array, scale: Scale, outlined: Array) -> Layer:
         shades = scale.shades(self._means @ values)

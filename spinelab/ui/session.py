@@ -4,22 +4,22 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 from spinelab.chain.draws import checked_seed
 from spinelab.dynamics.events import Event
 from spinelab.dynamics.model import Model
 from spinelab.dynamics.presets import PRESETS
-from spinelab.errors import InputError, unknown
+from spinelab.errors import unknown
 from spinelab.geometry.surface import Region, Surface
 from spinelab.storage.camera import Camera
 from spinelab.storage.colours import default_layer
 from spinelab.storage.frames import layers_of
 from spinelab.storage.simulation import Simulation
-from spinelab.ui.comparison import Curves, amount
+from spinelab.ui.curves import Curves
 from spinelab.ui.escape_view import EscapeView
+from spinelab.ui.labels import amount
 from spinelab.ui.run import Run
 
 TITLES = {
@@ -29,8 +29,6 @@ TITLES = {
     "receptor_trapping": "Receptor trapping",
 }
 OWN = "own"
-MAX_PINS = 3
-NARROW, WIDE = 0.06, 1.0
 
 
 @dataclass
@@ -197,39 +195,6 @@ class Session:
         for run in self.runs:
             run.show(step)
         self.settle_look()
-        if self.run.shown is not self.run.latest:
-            self.say(
-                f"Back at {self.run.shown.time:g} s. Run goes on from here, and drops the rest."
-            )
-
-    def start_in(self, region: Region) -> None:
-        """Begin again, with whatever started in a patch starting in this one."""
-        self.restart([started_in(run.next_model(), region) for run in self.runs])
-        self.say("Restarted from the patch you chose.")
-
-    def pin(self) -> None:
-        if not self.run.latest.step:
-            raise InputError("there are no curves to pin yet; press Run first")
-        self.pins = [*self.pins, Curves.of(self.run.latest)][-MAX_PINS:]
-        self.say("Pinned. Change something and press Reset: these curves stay for comparison.")
-
-    def unpin(self) -> None:
-        self.pins = []
-
-    def compare_necks(self) -> None:
-        model = self.run.next_model()
-        self.restart([model.with_parameters(neck_width=width) for width in (NARROW, WIDE)])
-        self.steered, self.look.camera, self.playing = "both", None, self.look.mode == "live"
-        self.say("A narrow neck on the left, a wide one on the right. Both start again together.")
-
-    def toggle_twin(self) -> None:
-        self.look.camera = None
-        if len(self.runs) > 1:
-            self.runs, self.steered = [self.run], "both"
-            return
-        self.restart([self.run.next_model()] * 2)
-        self.steered = "right"
-        self.say("Two copies, from time 0. The sliders now move the right one.")
 
     def next_task(self) -> Callable[[], None] | None:
         """Work to do when nothing else is asked for."""
@@ -244,16 +209,3 @@ class Session:
         except Exception:
             self.look.mode, self.escape.scheme = "live", "balanced"
             raise
-
-
-def started_in(model: Model, region: Region) -> Model:
-    """What began at the tip or in a patch moves there; failing that, what began everywhere."""
-    parts: list[Any] = [*model.species, *model.events]
-    places = [getattr(part, "region", None) for part in parts]
-    moving = {"tip", "start", "psd"}.intersection(places) or {"all"}
-    name = "psd" if "psd" in moving else "start"
-    parts = [
-        replace(p, region=name) if at in moving else p for p, at in zip(parts, places, strict=True)
-    ]
-    kinds, regions = len(model.species), {**model.regions, name: region}
-    return replace(model, species=parts[:kinds], events=parts[kinds:], regions=regions)

@@ -40,7 +40,8 @@ class Slider:
         self.key, self._help = key, note()
         slider = w.FloatSlider(
             setting.value,
-            description=meaning.label + (f" ({meaning.unit})" if meaning.unit else ""),
+            description=meaning.label
+            + ("" if meaning.unit in ("", "no unit") else f" ({meaning.unit})"),
             # What restarts the run waits until the handle is let go.
             continuous_update=meaning.live,
             **_notches(setting),

@@ -1,7 +1,7 @@
 """What a click on the membrane does."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from spinelab.dynamics.model import Model
 from spinelab.dynamics.parts import PHASE_FIELD
 from spinelab.errors import InputError
 from spinelab.geometry.select import Patch
+from spinelab.geometry.surface import Region
 from spinelab.storage.camera import round_length
 from spinelab.storage.colours import shown_values
 from spinelab.storage.frames import layers_of
@@ -18,6 +19,16 @@ from spinelab.ui.run import Run
 from spinelab.ui.session import Session
 
 MAX_MARKS = 8
+_EFFECTS = {
+    "read": "read its values there",
+    "release": "add molecules there",
+    "paint": "set the concentration there",
+    "phase": "set the phase there",
+    "bleach": "darken the molecules there",
+    "start": "begin again from there",
+    "mark": "plot what happens there",
+    "target": "see how long proteins take to get there",
+}
 
 
 def tools_for(model: Model) -> dict[str, str]:
@@ -39,14 +50,22 @@ class Brush:
     count: float = 100
     concentration: float = 0.5
 
+    @property
+    def verb(self) -> str:
+        return self.tool.partition(" ")[0]
+
+    @property
+    def effect(self) -> str:
+        return _EFFECTS[self.verb]
+
     def fit(self, model: Model) -> None:
-        self.radius = round_length(0.07 * np.sqrt(model.surface.area))
+        self.radius = round_length(0.11 * np.sqrt(model.surface.area))
 
 
 def touch(session: Session, brush: Brush, side: int, face: int) -> None:
     run = session.runs[side]
     patch = Patch(run.shown.surface.centroids[face].round(9), brush.radius)
-    verb, _, name = brush.tool.partition(" ")
+    verb = brush.verb
     if (
         session.look.mode == "escape"
         and session.escape.target == MARKED
@@ -56,24 +75,49 @@ def touch(session: Session, brush: Brush, side: int, face: int) -> None:
     if verb == "read":
         session.say(_reading(session, run, face))
     elif verb == "start":
-        session.start_in(patch)
+        session.restart([started_in(each.next_model(), patch) for each in session.runs])
+        session.say("Restarted from the patch you chose.")
     elif verb == "target":
         session.escape.patch, session.escape.target = patch, MARKED
         session.playing, session.look.mode = False, "escape"
     elif verb == "mark":
         _mark(session, patch)
     else:
-        events: dict[str, Callable[[], Event]] = {
-            "release": lambda: Release(name, brush.count, patch),
-            "paint": lambda: Paint(name, brush.concentration, patch),
-            "phase": lambda: Paint(PHASE_FIELD, float(name), patch),
-            "bleach": lambda: Bleach(patch),
-        }
-        event = events[verb]()
-        session.apply(event, [run])
-        session.look.mode = "live"
-        if isinstance(event, Paint):
-            session.look.layer = event.field
+        _act(session, run, _event(brush, patch))
+
+
+def _event(brush: Brush, patch: Patch) -> Event:
+    verb, _, name = brush.tool.partition(" ")
+    if verb == "release":
+        return Release(name, brush.count, patch)
+    if verb == "paint":
+        return Paint(name, brush.concentration, patch)
+    return Paint(PHASE_FIELD, float(name), patch) if verb == "phase" else Bleach(patch)
+
+
+def _act(session: Session, run: Run, event: Event) -> None:
+    before = run.shown._state.particles.bright.sum()
+    session.apply(event, [run])
+    session.look.mode = "live"
+    if isinstance(event, Paint):
+        session.look.layer = event.field
+    touched = int(abs(run.shown._state.particles.bright.sum() - before))
+    what = f"{touched:,} molecule{'s' * (touched != 1)}" if touched else "the patch"
+    verb = {Release: "Released", Bleach: "Bleached", Paint: "Painted"}[type(event)]
+    session.say(f"{verb} {what}." + ("" if session.playing else " Press Run to see what follows."))
+
+
+def started_in(model: Model, region: Region) -> Model:
+    """What began at the tip or in a patch moves there; failing that, what began everywhere."""
+    parts: list[Any] = [*model.species, *model.events]
+    places = [getattr(part, "region", None) for part in parts]
+    moving = {"tip", "start", "psd"}.intersection(places) or {"all"}
+    name = "psd" if "psd" in moving else "start"
+    parts = [
+        replace(p, region=name) if at in moving else p for p, at in zip(parts, places, strict=True)
+    ]
+    kinds, regions = len(model.species), {**model.regions, name: region}
+    return replace(model, species=parts[:kinds], events=parts[kinds:], regions=regions)
 
 
 def _mark(session: Session, patch: Patch) -> None:

@@ -12,7 +12,7 @@ from spinelab.ui.escape_view import MARKED
 from spinelab.ui.scene import Scene
 from spinelab.ui.session import Message, Session
 from spinelab.ui.touch import Brush, tools_for, touch
-from spinelab.ui.widgets import Bound, Submit, box, button, set_visible, styled
+from spinelab.ui.widgets import Bound, Submit, box, bullets, button, set_visible, styled
 
 # The timeline keeps one range: a slider whose range moves answers as if it had been dragged.
 _END = 100
@@ -20,13 +20,9 @@ _ESCAPE = "escape time"  # no layer's name has a space
 
 
 class Viewport:
-    def __init__(
-        self, session: Session, submit: Submit, wake: Any, bridge: Any
-    ) -> None:
+    def __init__(self, session: Session, submit: Submit, wake: Any, bridge: Any) -> None:
         self.session, self.submit, self.brush = session, submit, Brush()
-        self.scene = Scene(
-            session, wake, lambda *point: submit(partial(self._touch, *point))
-        )
+        self.scene = Scene(session, wake, lambda *point: submit(partial(self._touch, *point)))
         self._fitted = 0.0
 
         def of_brush(name: str, widget: Any) -> Bound:
@@ -80,7 +76,7 @@ class Viewport:
         )
         # A tool's options lie over the picture, so that it keeps its size when they appear.
         self.scene.widget.children += (
-            box([o.widget for o in options], "sl-row", "sl-options"),
+            box([o.widget for o in options], "sl-column", "sl-options"),
             self.busy,
         )
         self.widget = box(
@@ -98,7 +94,7 @@ class Viewport:
             set_visible(option.widget, False)
 
     def draw_frame(self) -> None:
-        self.scene.draw()
+        self.scene.draw(0 if self.brush.tool == "read" else self.brush.radius)
 
     def draw_clock(self, settled: bool) -> None:
         run = self.session.run
@@ -137,26 +133,24 @@ class Viewport:
     def draw_message(self) -> None:
         message = self.session.message or Message(self._hint())
         kind = 'role="alert" class="sl-error"' if message.error else 'role="status"'
-        details = "".join(f"<li>{escape(detail)}</li>" for detail in message.details)
-        self.message.value = (
-            f"<div {kind}>{escape(message.text)}{details and f'<ul>{details}</ul>'}</div>"
-        )
+        self.message.value = f"<div {kind}>{escape(message.text)}{bullets(message.details)}</div>"
 
     def show_busy(self, doing: str) -> None:
         self.busy.value = doing and f'<div role="status"><progress></progress>{escape(doing)}</div>'
 
     def _hint(self) -> str:
         session = self.session
-        if session.look.mode == "live":
-            start = (
-                ""
-                if session.playing or not session.runs or session.run.latest.step
-                else "Press Run to start. "
-            )
-            return start + "Drag to turn the membrane, scroll to zoom, click to use the tool above."
-        if session.escape.target == MARKED and session.escape.patch is None:
-            return "Click the membrane where the proteins should arrive."
-        return "The colour is how long a protein that starts there takes to reach the grey target."
+        if not session.runs:
+            return ""
+        run = session.run
+        if session.look.mode == "escape":
+            if session.escape.target == MARKED and session.escape.patch is None:
+                return "Click the membrane where the proteins should arrive."
+            return "The colour is how long a protein takes from there to the grey target."
+        if run.shown is not run.latest:
+            return f"Back at {run.shown.time:g} s. Run goes on from here, and drops the rest."
+        start = "" if session.playing or run.latest.step else "Press Run to start. "
+        return f"{start}Drag to turn the membrane, scroll to zoom, click to {self.brush.effect}."
 
     def _colour_by(self, layer: str) -> None:
         look = self.session.look

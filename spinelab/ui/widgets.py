@@ -73,6 +73,11 @@ def set_visible(widget: Any, visible: bool) -> None:
     widget.layout.display = None if visible else "none"
 
 
+def bullets(lines: Iterable[str]) -> str:
+    items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+    return items and f"<ul>{items}</ul>"
+
+
 def swatch(colour: str, label: str) -> str:
     return f'<span class="sl-key"><i style="background:{colour}"></i>{escape(label)}</span>'
 

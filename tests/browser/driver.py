@@ -107,6 +107,7 @@ class Visitor:
     def ready(self):
         expect(self.page.locator(".sl-colours").first).to_be_visible(timeout=1000 * PATIENCE)
         expect(self.page.locator(".sl-controls .noUi-handle").first).to_be_visible()
+        expect(self.page.locator(".sl-canvas > *").first).to_be_visible()
         return self
 
     def until(self, condition, seconds=PATIENCE / 2):
@@ -171,11 +172,13 @@ class Visitor:
         image = np.array(Image.open(io.BytesIO(self.canvas.screenshot())).convert("RGB"), int)
         return image[:-60]
 
-    def pixels(self, colour):
-        red, green, blue = np.moveaxis(self.picture(), 2, 0)
+    def pixels(self, colour, below=0.0):
+        picture = self.picture()
+        red, green, blue = np.moveaxis(picture[int(below * len(picture)) :], 2, 0)
         return int(
             {
                 "red": (red > blue + 50) & (red > green + 50),
+                "orange": (red > 200) & (green > 140) & (blue < 40),
                 "blue": (blue > red + 50) & (blue > green + 20),
             }[colour].sum()
         )

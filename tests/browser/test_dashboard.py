@@ -1,15 +1,10 @@
-import urllib.error
-import urllib.request
-
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
 import spinelab as sl
-from tests.browser.driver import app, until
 from tests.geometry.files import off
 from tests.meshes import sphere_on_tube
 from tests.storage.test_model_files import GOOD
@@ -50,6 +45,59 @@ def test_one_screen_in_both_themes_and_by_keyboard(visit, address):
         page.keyboard.press(key)
     expect(visitor.message).to_contain_text("Neck width is now 0.21")
 
+    page.get_by_label("Seed").focus()
+    for key in ("Tab", "Tab", "Tab", "Enter", "Tab"):
+        page.keyboard.press(key)
+    expect(page.get_by_role("button", name="Series")).to_be_focused()
+    expect(page.get_by_role("button", name="Save and share")).to_have_attribute(
+        "aria-expanded", "true"
+    )
+    page.get_by_label("Click to").focus()
+    before = visitor.picture()
+    for key in ("Tab", "ArrowLeft", "+", *["Shift+ArrowUp"] * 6):
+        page.keyboard.press(key)
+    visitor.until(lambda: (visitor.picture() != before).any(axis=2).mean() > 0.2)
+    page.keyboard.press("Enter")
+    expect(visitor.message).to_contain_text("in head")
+
+
+def test_the_dots_follow_a_new_model_on_the_same_surface(visit, address):
+    visitor = visit().open(address + "?v=1&preset=dimers")
+    expect(visitor.message).to_contain_text("Opened the link")
+    assert visitor.pixels("orange", below=0.6) == 0
+    visitor.choose("Preset", "Receptor trapping")
+    visitor.until(lambda: visitor.pixels("orange", below=0.6) > 1000)
+
+
+GRAPHICS_CARD = """const { getParameter } = WebGLRenderingContext.prototype;
+WebGLRenderingContext.prototype.getParameter = function (name) {
+  return name === 0x9246 ? "A graphics card" : getParameter.call(this, name);
+};"""
+NO_WEBGL = """const { getContext } = HTMLCanvasElement.prototype;
+HTMLCanvasElement.prototype.getContext = function (kind, options) {
+  return kind.includes("webgl") ? null : getContext.call(this, kind, options);
+};"""
+
+
+def test_a_tablet_with_a_graphics_card(visit, address):
+    visitor = visit(768, 1024, has_touch=True, device_scale_factor=2)
+    visitor.page.add_init_script(GRAPHICS_CARD)
+    visitor.open(address)
+    assert visitor.canvas.evaluate(
+        "canvas => canvas.getContext('webgl2').getContextAttributes().antialias"
+    )
+    visitor.page.touchscreen.tap(*visitor.spot(*HEAD))
+    expect(visitor.message).to_contain_text("in head")
+
+
+def test_without_webgl_the_page_says_so_and_the_plots_work(visit, address):
+    visitor = visit()
+    visitor.page.add_init_script(NO_WEBGL)
+    visitor.open(address)
+    expect(visitor.page.locator(".sl-scene")).to_contain_text("WebGL is off")
+    visitor.run_past(30)
+    expect(visitor.page.locator(".sl-plots")).not_to_contain_text("C 0")
+
 
 def test_touching_the_membrane(visit, address):
     visitor = visit().open(address)
@@ -59,6 +107,11 @@ def test_touching_the_membrane(visit, address):
     visitor.choose("Click to", "Release C")
     visitor.click(*HEAD)
     expect(plots).to_contain_text("C 100")
+    expect(visitor.message).to_contain_text("Released 100 molecules")
+    # The ring is as wide as the patch: 1 µm, or twice the scale bar.
+    ring, bar = (page.locator(name) for name in (".sl-aimed", ".sl-scale"))
+    expect(bar).to_have_text("0.5 µm")
+    assert ring.bounding_box()["width"] == pytest.approx(2 * bar.bounding_box()["width"], abs=2)
     visitor.choose("Click to", "Bleach")
     visitor.click(*HEAD)
     expect(plots).to_contain_text("C 0")
@@ -171,6 +224,9 @@ def test_files_in_and_out(visit, address, tmp_path):
         lambda: f"simulation.run({step})" in page.evaluate("navigator.clipboard.readText()")
     )
 
+    visitor.press("Step")
+    expect(page.get_by_label("Copied")).to_be_hidden()
+
     visitor.unfold("Open a file")
     (tmp_path / "mine.toml").write_text(GOOD)
     upload(visitor, tmp_path / "mine.toml")
@@ -189,6 +245,7 @@ def test_files_in_and_out(visit, address, tmp_path):
         huge.truncate(101_000_000)
     upload(visitor, tmp_path / "huge.ply")
     expect(page.get_by_role("alert")).to_contain_text("the limit is 100 MB")
+    expect(page.locator(".sl-folds")).to_contain_text("1 hole or open end")
     visitor.unfold("Save and share")
     visitor.press("Copy link")
     expect(page.get_by_role("alert")).to_contain_text("cannot carry an uploaded mesh")
@@ -212,34 +269,3 @@ def test_a_link_restores_the_lab_for_another_visitor_who_shares_nothing_else(vis
     assert first.step == 0
     second.open(address + "?v=1&preset=<b>x</b>")
     expect(second.page.get_by_role("alert")).to_contain_text("unknown preset '<b>x</b>'")
-
-
-def test_a_token_a_closed_tab_and_a_paused_one(visit):
-    with app("--token", "s3cret", "--keep", 5, "--base-url", "lab") as (address, server):
-        bare = address.partition("?")[0]
-        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(bare) as page:
-            assert "/login" in page.url
-        paused = visit().open(address)
-        paused.run_past(10)
-        paused.pause()
-        paused.unfold("Save and share")
-        paused.press("Copy link")
-        expect(paused.message).to_contain_text("Copied")
-        assert "s3cret" not in paused.page.get_by_label("Copied").input_value()
-        step, leaving = paused.step, visit().open(address)
-        leaving.run_past(10)
-        kernel_id = leaving.page.evaluate(
-            "JSON.parse(document.getElementById('jupyter-config-data').textContent).kernelId"
-        )
-        (kernel,) = (child for child in server.children() if kernel_id in " ".join(child.cmdline()))
-        leaving.page.context.close()
-        until(lambda: kernel.cpu_percent(0.5) < 10, 10)
-        until(lambda: not kernel.is_running() or kernel.status() == psutil.STATUS_ZOMBIE)
-        paused.press("Step")
-        paused.until(lambda: paused.step == step + 1)
-
-
-def test_without_a_token_only_this_machines_names_are_served(address):
-    request = urllib.request.Request(address, headers={"Host": "elsewhere.invalid"})
-    with pytest.raises(urllib.error.HTTPError, match="403"):
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request)

@@ -153,9 +153,10 @@ def test_names_stay_text():
     hostile = "<img src=x onerror=alert(1)>"
     lab = sl.Lab(replace(small(), description=hostile, regions={hostile: "head"}))
     screen = lab._screen
-    screen.plots.region.widget.value = hostile
+    screen.plots.series.region.widget.value = hostile
     assert (
-        "&lt;img" in screen.controls.story.value and "&lt;img" in screen.plots.counts.heading.value
+        "&lt;img" in screen.controls.story.value
+        and "&lt;img" in screen.plots.series.counts.heading.value
     )
     assert [cell(text) for text in ("=1+1", " @x", "-2", "head")] == [
         "'=1+1",

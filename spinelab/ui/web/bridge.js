@@ -23,12 +23,6 @@ function followTheme(page) {
   };
 }
 
-// The stock slider does not pass its label on to its handle.
-function nameSliders(event) {
-  const label = event.target.closest?.(".widget-slider")?.querySelector("label");
-  if (label) event.target.setAttribute("aria-label", label.textContent);
-}
-
 export default {
   initialize({ model }) {
     model.on("msg:custom", (message, buffers) => {
@@ -41,7 +35,6 @@ export default {
 
   render({ model, el }) {
     el.classList.add("sl-bridge");
-    document.addEventListener("focusin", nameSliders);
     const query = new URLSearchParams(location.search);
     query.delete("token");
     model.send({ address: location.origin + location.pathname, query: query.toString() });

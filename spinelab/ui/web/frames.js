@@ -1,11 +1,12 @@
-// The browser's buffers keep their first size, so they are made with room for the most.
+// These attributes are not pythreejs's, which would now and then undo a change.
 function attribute(geometry, name, Numbers, width) {
   const { constructor: Attribute, count } = geometry.attributes.position;
   if (!geometry.attributes[name]) {
-    geometry.addAttribute(name, new Attribute(new Numbers(width * count), width, true));
+    const scaled = Numbers === Uint8Array;
+    geometry.addAttribute(name, new Attribute(new Numbers(width * count), width, scaled));
   }
   geometry.attributes[name].needsUpdate = true;
-  return geometry.attributes[name].array;
+  return geometry.attributes[name].array.buffer;
 }
 
 const bytes = (view) => new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
@@ -15,10 +16,10 @@ async function paint(widgets, { id, shades, palette, places }) {
   await thing.initPromise;
   const { geometry, material } = thing.obj;
   const colours = new Uint32Array(bytes(palette).slice().buffer);
-  const tints = new Uint32Array(attribute(geometry, "tint", Uint8Array, 4).buffer);
+  const tints = new Uint32Array(attribute(geometry, "tint", Uint8Array, 4));
   bytes(shades).forEach((shade, index) => (tints[index] = colours[shade]));
   if (places) {
-    bytes(attribute(geometry, "position")).set(bytes(places));
+    new Uint8Array(attribute(geometry, "spot", Float32Array, 3)).set(bytes(places));
     geometry.setDrawRange(0, shades.byteLength);
     material.uniforms.pixel.value = devicePixelRatio;
   }
@@ -42,5 +43,9 @@ export default {
     }
     model.on("change:number", show);
     show();
+    // An answer may have been lost with the connection.
+    const reconnected = (_, status) => status === "connected" && show();
+    widgets.kernel?.connectionStatusChanged.connect(reconnected);
+    return () => widgets.kernel?.connectionStatusChanged.disconnect(reconnected);
   },
 };

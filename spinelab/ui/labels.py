@@ -1,41 +1,7 @@
-"""Curves to plot, and words for how two runs differ."""
+"""Words for settings, and for how two runs differ."""
 
-from dataclasses import dataclass
-
-import numpy as np
-
-from spinelab.compute import Array
 from spinelab.dynamics.model import Model
 from spinelab.storage.simulation import Simulation
-
-POINTS = 300
-
-
-@dataclass(frozen=True)
-class Curves:
-    """A run's series, thinned for plotting. It holds no mesh, so that a pin costs little."""
-
-    times: Array
-    rows: Array
-    regions: list[str]
-    species: list[str]
-    fields: tuple[str, ...]
-    facts: dict[str, str]
-
-    @classmethod
-    def of(cls, simulation: Simulation) -> "Curves":
-        series, model = simulation._record.series, simulation.model
-        stride = 2 ** int(np.ceil(np.log2(max(1, series.size / POINTS))))
-        wanted = np.unique(np.r_[np.arange(0, series.size, stride), series.size - 1])
-        names = series.tally.regions, series.tally.species, model._fields
-        return cls(series.steps[wanted] * model.dt, series.rows[wanted], *names, facts(simulation))
-
-    def line(self, quantity: str, name: str, region: str) -> Array | None:
-        names = self.fields if quantity == "means" else self.species
-        if name not in names or region not in self.regions:
-            return None
-        row = ("counts", "bright", "means").index(quantity) * len(self.species) + names.index(name)
-        return self.rows[:, row, self.regions.index(region)]
 
 
 def short_label(model: Model, key: str) -> str:
