@@ -160,7 +160,7 @@ def five_visitors(browser, address, first):
     for visitor in visitors:
         visitor.run_past(1)
     rates = [frame_rate(visitor, 2)[0] for visitor in visitors]
-    slowest = max(max(latencies(visitor, 1)) for visitor in visitors)
+    slowest = max(max(latencies(visitor, 3)) for visitor in visitors)
     for visitor in visitors[1:]:
         visitor.page.context.close()
     row(

@@ -43,6 +43,7 @@ def _natural_axes(surface: Surface) -> Array:
     offsets = surface.centroids - np.average(surface.centroids, 0, surface.areas)
     spread = (offsets.T * surface.areas) @ offsets
     up = np.linalg.eigh(spread)[1][:, 1]
+    up *= np.sign(up[np.argmax(abs(up))])
     head = surface.regions.get("head")
     if head is not None and head.any() and not head.all():
         neck = surface.regions.get("neck", ~head)
@@ -50,6 +51,8 @@ def _natural_axes(surface: Surface) -> Array:
     up = up / np.linalg.norm(up) if up.any() else np.array([0.0, 1, 0])
     plane = np.linalg.svd(up[None])[2][1:]
     right = np.linalg.eigh(plane @ spread @ plane.T)[1][:, 1] @ plane
+    # Where there is no tip, proteins start at the greatest z, so that side is the front.
+    right *= np.copysign(1, np.cross(right, up)[2])
     return np.array([right, up, np.cross(right, up)])
 
 

@@ -35,7 +35,7 @@ class Chart:
                 label_offset="30px",
                 tick_format="~g",
             ),
-            bq.Axis(scale=self.scales["y"], orientation="vertical", tick_format=",~g"),
+            bq.Axis(scale=self.scales["y"], side="left", tick_format=",~g"),
         ]
         self.moments = bq.Lines(
             scales=self.scales, colors=[NEUTRAL], stroke_width=1, line_style="dashed"

@@ -20,6 +20,7 @@ from spinelab.ui.session import OWN, Session, Stage
 MAX_BYTES = 100_000_000
 MAX_UNPACKED = 2_000_000_000
 SUFFIXES = [*(suffix for suffix in READERS if cells.FORMATS.get(suffix) != "xdmf"), ".toml", ".nc"]
+_WITHOUT_A_SPINE = " Under “Click to”, Start here places the proteins, and Mark a region plots one."
 
 
 def check_size(name: str, size: int) -> None:
@@ -79,10 +80,9 @@ def _open_mesh(session: Session, file: Path, reading: dict[str, Any]) -> None:
         simulation = Simulation(model, session.seed)
     session.stage, session.own = stage, own
     session.open([simulation], choice)
-    session.say(
-        f"Opened {file.name}: {surface.area:.4g} µm², {len(surface.faces):,} faces.",
-        *surface.repairs,
-    )
+    size = f"{surface.area:.4g} µm², {len(surface.faces):,} faces"
+    advice = "" if "tip" in surface.regions else _WITHOUT_A_SPINE
+    session.say(f"Opened {file.name}: {size}.{advice}", *surface.repairs)
 
 
 def _open_model(session: Session, name: str, data: bytes) -> None:

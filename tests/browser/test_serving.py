@@ -76,7 +76,7 @@ def test_a_link_through_the_proxy_asks_for_the_token_and_outlasts_a_lost_connect
         expect(lost).to_contain_text("not answering")
         reached = visitor.step
         with documented_proxy(tmp_path, port, upstream):
-            expect(lost).to_be_hidden()
+            expect(lost).to_be_hidden(timeout=60_000)  # Jupyter tries again within 30 s
             visitor.until(lambda: visitor.step > reached + 100)
             kernel_of(visitor, server).kill()
             expect(lost).to_contain_text("has ended")
