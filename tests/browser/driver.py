@@ -122,6 +122,15 @@ class Visitor:
     def unfold(self, title):
         self.page.locator(".sl-folds").get_by_text(title, exact=True).click()
 
+    def upload(self, path):
+        self.page.locator(".spinelab input[type=file]").set_input_files(path)
+
+    def download(self, label, folder):
+        with self.page.expect_download(timeout=1000 * PATIENCE) as download:
+            self.press(label)
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        return path
+
     def slider(self, label):
         return self.page.locator(".spinelab .widget-slider", has_text=label).first
 

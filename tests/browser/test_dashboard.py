@@ -198,10 +198,6 @@ def test_comparing_and_going_back(visit, address):
     expect(page.locator(".sl-titles b")).to_have_text(["α₃ 4 kT", "α₃ 9 kT"])
 
 
-def upload(visitor, path):
-    visitor.page.locator(".spinelab input[type=file]").set_input_files(path)
-
-
 def test_files_in_and_out(visit, address, tmp_path):
     visitor = visit(permissions=["clipboard-read", "clipboard-write"]).open(address)
     page = visitor.page
@@ -210,9 +206,7 @@ def test_files_in_and_out(visit, address, tmp_path):
     step = visitor.step
     visitor.unfold("Save and share")
     for label in ("Series", "Picture", "GIF", "Model", "Whole run"):
-        with page.expect_download(timeout=90_000) as download:
-            visitor.press(label)
-        download.value.save_as(tmp_path / download.value.suggested_filename)
+        visitor.download(label, tmp_path)
     assert pd.read_csv(tmp_path / "spinelab.csv").step.iloc[-1] == step
     assert (
         Image.open(tmp_path / "spinelab.png").width > 800
@@ -229,21 +223,21 @@ def test_files_in_and_out(visit, address, tmp_path):
 
     visitor.unfold("Open a file")
     (tmp_path / "mine.toml").write_text(GOOD)
-    upload(visitor, tmp_path / "mine.toml")
+    visitor.upload(tmp_path / "mine.toml")
     expect(visitor.slider("D of Receptor")).to_be_visible()
-    upload(visitor, tmp_path / "spinelab.nc")
+    visitor.upload(tmp_path / "spinelab.nc")
     visitor.until(lambda: visitor.step == step)
 
     # The comment takes it past the 10 MiB that one message may hold.
     spine, name = sphere_on_tube(spacing=0.02, around=32), "<img src=x onerror=alert(1)>.OFF"
     (tmp_path / name).write_text(off(1000 * spine.vertices, spine.faces) + "#" * 12_000_000)
     visitor.choose("Mesh unit", "nm")
-    upload(visitor, tmp_path / name)
+    visitor.upload(tmp_path / name)
     expect(visitor.message).to_contain_text(f"Opened {name}: 1.44 µm²")
     expect(visitor.message).to_contain_text("1 hole or open end")
     with (tmp_path / "huge.ply").open("wb") as huge:
         huge.truncate(101_000_000)
-    upload(visitor, tmp_path / "huge.ply")
+    visitor.upload(tmp_path / "huge.ply")
     expect(page.get_by_role("alert")).to_contain_text("the limit is 100 MB")
     expect(page.locator(".sl-folds")).to_contain_text("1 hole or open end")
     visitor.unfold("Save and share")

@@ -91,10 +91,38 @@ def run_all_cells(visitor, address):
     return visitor.ready()
 
 
-def test_in_jupyterlab(visit, notebooks):
-    plays_steers_pauses_and_reshapes(
-        run_all_cells(visit(1600, 1100), f"{notebooks}/lab/tree/whole.ipynb?reset")
-    )
+def test_in_jupyterlab(visit, notebooks, tmp_path):
+    visitor = run_all_cells(visit(1600, 1100), f"{notebooks}/lab/tree/whole.ipynb?reset")
+    plays_steers_pauses_and_reshapes(visitor)
+
+    page = visitor.page
+    visitor.run_past(60)
+    visitor.pause()
+    step = visitor.step
+    page.get_by_label("Seed").focus()
+    for key in ("Tab", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    saved = visitor.download("Whole run", tmp_path)
+    visitor.press("Copy link")
+    expect(visitor.message).to_contain_text("Paste it")
+    link = page.get_by_label("Copied").input_value()
+    visitor.type_into("Coupling", 6)
+    visitor.unfold("Open a file")
+    page.get_by_label("Link", exact=True).fill(link)
+    page.keyboard.press("Enter")
+    visitor.until(lambda: visitor.step == 0 and visitor.value("Coupling") == 1)
+    visitor.upload(saved)
+    visitor.until(lambda: visitor.step == step)
+    page.get_by_label("Membrane", exact=True).focus()
+    for key in ("ArrowDown", "Enter"):
+        page.keyboard.press(key)
+    expect(visitor.message).to_contain_text("Face")
+
+    page.keyboard.press("Control+s")
+    expect(page.locator(".jp-mod-dirty")).to_have_count(0)
+    page.reload()
+    visitor.ready().until(lambda: visitor.pixels("blue") > 1000)
+    visitor.run_past(step + 10)
 
 
 def test_the_panels_sit_in_separate_cells_and_other_cells_still_run(visit, notebooks):

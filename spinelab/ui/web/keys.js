@@ -18,7 +18,7 @@ const handlers = {
   keydown(event) {
     if (!event.target.matches(FOLD) || !["Enter", " "].includes(event.key)) return;
     event.preventDefault();
-    event.stopPropagation();
+    event.stopImmediatePropagation(); // a second lab on the page would close it again
     event.target.click();
   },
   // A fold opens at the foot of the panel, where it could stay out of sight.

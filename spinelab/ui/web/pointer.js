@@ -27,15 +27,14 @@ function addRing(model, el) {
 
 function takeKeys(model, el) {
   Object.assign(el, { tabIndex: 0, role: "application", ariaLabel: "Membrane" });
-  el.dataset.lmSuppressShortcuts = true;
   el.onkeydown = (event) => {
-    const { key, ctrlKey, metaKey } = event;
+    const { key, shiftKey, ctrlKey, metaKey } = event;
     if (ctrlKey || metaKey) return;
     const [across, up] = TURNS[key] ?? [0, 0];
     if (key === "Enter") model.send({ event: "click", across, up });
-    else if (key in TURNS || key in ZOOMS) {
-      model.send({ event: event.shiftKey && key in TURNS ? "pan" : "turn", across, up, out: ZOOMS[key] ?? 0 });
-    } else return;
+    else if (key in ZOOMS) model.send({ event: "turn", across, up, out: ZOOMS[key] });
+    else if (key in TURNS) model.send({ event: shiftKey ? "pan" : "turn", across, up, out: 0 });
+    else return;
     event.preventDefault();
     event.stopPropagation();
   };
