@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 
 from spinelab.ui.session import Session
-from spinelab.ui.sliders import Slider, slider_keys
+from spinelab.ui.sliders import Slider, is_idle, slider_keys
 from spinelab.ui.widgets import Bound, Submit, box, button, close_all, note, set_visible, styled
 
 
@@ -47,6 +47,7 @@ class Controls:
         )
         self.sliders: list[Slider] = []
         self._layout: object = None
+        self._shown = session.look
         self.main, self.more = box([], "sl-column"), box([], "sl-column")
         pace = box(
             [self.speed.widget, note("How fast it plays, if the computer keeps up.")], "sl-slider"
@@ -70,6 +71,7 @@ class Controls:
 
     def draw(self) -> None:
         session, model = self.session, self.session.model
+        self._shown = session.look
         self.preset.show(session.choice, session.choices())
         self.story.value = escape(model.description)
         self.run._dom_classes = () if session.playing else ("sl-primary",)
@@ -84,7 +86,11 @@ class Controls:
         if layout != self._layout or not all(slider.can_show(model) for slider in self.sliders):
             self._layout, old = layout, self.sliders
             main, more = (
-                [Slider(key, model._settings[key], self._moved) for key in keys]
+                [
+                    Slider(key, model._settings[key], self._moved)
+                    for key in keys
+                    if not is_idle(model, key)
+                ]
                 for keys in slider_keys(model)
             )
             self.sliders = main + more
@@ -100,4 +106,11 @@ class Controls:
     def _moved(self, key: str, value: float) -> None:
         setting = self.session.model._settings.get(key)
         doing = "" if setting is None or setting.meaning.live else "Rebuilding…"
-        self.submit(partial(self.session.set, key, value), ("set", key), doing)
+        meant = self._shown
+
+        def move() -> None:
+            # Another preset or file may have opened since these sliders were drawn.
+            if self.session.look is meant:
+                self.session.set(key, value)
+
+        self.submit(move, ("set", key), doing)

@@ -102,6 +102,7 @@ class Screen:
         self.viewport.draw_message()
 
     def _draw_run(self, settled: bool) -> None:
+        self.session.settle_look()
         self.viewport.show_busy("")
         self.viewport.draw_frame()
         if (

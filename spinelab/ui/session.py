@@ -121,7 +121,6 @@ class Session:
     def restart(self, models: list[Model] | None = None) -> None:
         models = models or [run.next_model() for run in self.runs]
         self.runs = [Run(Simulation(model, self.seed)) for model in models]
-        self.settle_look()
 
     def settle_look(self) -> None:
         """Fall back where the chosen region or layer is no longer there."""
@@ -194,7 +193,6 @@ class Session:
         self.playing, step = False, round(share * self.run.latest.step)
         for run in self.runs:
             run.show(step)
-        self.settle_look()
 
     def next_task(self) -> Callable[[], None] | None:
         """Work to do when nothing else is asked for."""

@@ -8,6 +8,7 @@ import ipywidgets as w
 import numpy as np
 
 from spinelab.dynamics.channels import channels_of
+from spinelab.dynamics.equation import parse_equation
 from spinelab.dynamics.model import Model
 from spinelab.dynamics.parts import Reaction
 from spinelab.dynamics.settings import Setting
@@ -32,6 +33,15 @@ def slider_keys(model: Model) -> tuple[list[str], list[str]]:
     keys = [key for key in model._settings if key not in ("dt", "faces")]
     main = [key for key in keys if model._settings[key].meaning.main][:_MAIN_SLIDERS]
     return main, [key for key in keys if key not in main]
+
+
+def is_idle(model: Model, key: str) -> bool:
+    """Whether it is the radius of a reaction in which no two particles meet or part."""
+    owner, _, entry = key.partition(".")
+    if entry != "radius" or not isinstance(reaction := model._parts()[owner], Reaction):
+        return False
+    sides = parse_equation(reaction.equation)[:2]
+    return all(sum(name not in model._fields for name in side) < 2 for side in sides)
 
 
 class Slider:

@@ -160,5 +160,6 @@ class Viewport:
             look.mode, look.layer = "live", layer
 
     def _touch(self, across: float, up: float) -> None:
-        if self.session.runs and (hit := self.scene.face_at(across, up)):
+        offered = self.session.runs and self.brush.tool in tools_for(self.session.model)
+        if offered and (hit := self.scene.face_at(across, up)):
             touch(self.session, self.brush, *hit)

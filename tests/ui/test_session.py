@@ -74,6 +74,31 @@ def test_the_lab_builds_itself_from_any_model():
     lab.close()
 
 
+@pytest.mark.parametrize("control", ["slider", "layer", "tool"])
+def test_a_control_of_the_model_before_does_nothing_to_the_next(control):
+    """The page shows the old controls while the new preset is being built."""
+    lab = sl.Lab(sl.presets.gray_scott())
+    screen = lab._screen
+    screen.viewport.tool.widget.value = "paint v"
+    screen.session.choose("dimers")
+    if control == "slider":
+        # Both models have an "a", with different meanings.
+        next(s for s in screen.controls.sliders if s.key == "a").bound.widget.value = 0.07
+    elif control == "layer":
+        screen.viewport.layer.widget.value = "u"
+    else:
+        screen.viewport.scene.eye._clicked(0, 0)
+    assert screen.session.message is None and lab.simulation.changes == ()
+    lab.close()
+
+
+def test_only_a_reaction_between_particles_has_a_slider_for_its_radius():
+    reactions = [sl.Reaction("A + A -> A", 0.1, name="meet"), sl.Reaction("A ->", 0.1, name="go")]
+    lab = sl.Lab(sl.Model(even_sphere(1), [sl.Species("A", 0.1, count=5)], reactions))
+    assert [s.key for s in lab._screen.controls.sliders if "radius" in s.key] == ["meet.radius"]
+    lab.close()
+
+
 def test_scrubbing_loses_nothing_until_the_run_goes_on():
     session = started(small())
     session.advance(50, seconds=60)
