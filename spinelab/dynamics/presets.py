@@ -62,8 +62,8 @@ def spine_phase(
         regions=regions,
         scheme=scheme,
         name="spine_phase",
-        description="Proteins A and B bind into C, which gathers a second lipid phase (blue) and "
-        "clings to it. Widen the neck and watch C leak from the head into the dendrite.",
+        description="Proteins A and B bind into C, which gathers a second membrane phase (blue) "
+        "and clings to it. Widen the neck and watch C leak from the head into the dendrite.",
     )
 
 

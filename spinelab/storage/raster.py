@@ -1,5 +1,7 @@
 """Drawing a surface with no browser and no graphics card."""
 
+import random
+
 import numpy as np
 from PIL import Image, ImageDraw
 
@@ -45,7 +47,10 @@ class Raster:
         image = Image.fromarray(np.dstack([rgb, 255 * (self.face >= 0)]).astype(np.uint8))
         if points is not None and colours:
             pen, radius = ImageDraw.Draw(image), 2 * _OVERSAMPLING
-            for (x, y, nearness), colour in zip(self._pixels(points), colours, strict=True):
+            dots = list(zip(self._pixels(points).tolist(), colours, strict=True))
+            # In their own order, the last species would hide the others in a crowd.
+            random.Random(0).shuffle(dots)
+            for (x, y, nearness), colour in dots:
                 inside = 0 <= x < image.width and 0 <= y < image.height
                 if inside and nearness > 0.997 * self.nearness[int(y), int(x)]:
                     pen.ellipse((x - radius, y - radius, x + radius, y + radius), colour, "#222222")

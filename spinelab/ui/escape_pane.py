@@ -6,6 +6,7 @@ import ipywidgets as w
 import numpy as np
 
 from spinelab.chain.chain import SCHEMES
+from spinelab.compute import Array
 from spinelab.storage.colours import species_colour
 from spinelab.ui.chart import NEUTRAL, Chart, Lines, axis_top
 from spinelab.ui.escape_view import headline_time
@@ -33,25 +34,37 @@ class EscapePane:
 
     def draw(self) -> None:
         view, model = self.session.escape, self.session.model
-        targets, neck = view.targets(model.surface), model.settings.get("neck_width")
+        targets = view.targets(model.surface)
         self.target.show(view.target if view.target in targets else next(iter(targets)), targets)
         self.scheme.show(view.scheme, _SCHEMES)
-        times, lines, answer = view.map_on(model.surface), [], ""
-        if times is not None and view.question:
-            start, mean = headline_time(model.surface, times)
-            answer = (
-                f"From {start}, escape takes <b>{mean:,.4g} s</b> on average, "
-                f"at D\u00a0=\u00a0{view.question.diffusion:.3g}\u00a0µm²/s."
-            )
-            if view.by_neck and neck:
-                widths, means = np.array(sorted(view.by_neck.items())).T
-                here = np.array([neck]), [np.array([mean])], [species_colour(0)]
-                lines = [
-                    Lines(widths, [means], [NEUTRAL], marker="circle"),
-                    Lines(*here, marker="diamond"),
-                ]
-        self.answer.value = answer
-        set_visible(self.necks.widget, neck is not None)
-        self.necks.title("Escape time from the tip (s)", swatch(species_colour(0), "this neck"))
+        models = [run.shown.model for run in self.session.runs]
+        found = [
+            headline_time(each.surface, times)
+            for each in models
+            if (times := view.map_on(each.surface)) is not None
+        ]
+        means = np.array([mean for _, mean in found])
+        complete = len(found) == len(models)
+        self.answer.value = (
+            _answer(found[0][0], means, view.question.diffusion)
+            if complete and view.question
+            else ""
+        )
+        shaped, lines = "neck_width" in model.settings, []
+        if complete and shaped and view.by_neck:
+            widths, curve = np.array(sorted(view.by_neck.items())).T
+            lines.append(Lines(widths, [curve], [NEUTRAL], marker="circle"))
+            for each, mean in zip(models, means[:, None], strict=True):
+                width = np.array([each.settings["neck_width"]])
+                lines.append(Lines(width, [mean], [species_colour(0)], marker="diamond"))
+        set_visible(self.necks.widget, shaped)
+        self.necks.title("Escape time from the tip (s)", swatch(species_colour(0), "on screen"))
         top = max((line.ys[0].max() for line in lines), default=0)
         self.necks.draw(lines, (0, 1.2), (0, axis_top(top)))
+
+
+def _answer(start: str, means: Array, diffusion: float) -> str:
+    sides = (" on the left", " on the right") if len(means) > 1 else ("",)
+    times = " and ".join(f"<b>{m:,.4g} s</b>{side}" for m, side in zip(means, sides, strict=True))
+    speed = f"D = {diffusion:.3g} µm²/s".replace(" ", "\u00a0")
+    return f"From {start}, escape takes on average {times}, at {speed}."

@@ -76,7 +76,10 @@ def follow(session: Session, link: str) -> None:
     with located("the link cannot be opened"):
         if len(link) > MAX_LENGTH:
             raise InputError(f"it has {len(link):,} characters, and the limit is {MAX_LENGTH:,}")
-        query = dict(parse_qsl(link.strip().partition("#")[0].rpartition("?")[2]))
+        text = link.strip().partition("#")[0].rpartition("?")[2]
+        if not is_link(text):
+            raise InputError("it holds no settings; get one from “Copy link”")
+        query = dict(parse_qsl(text))
         version = query.get("v", "")
         check_version("link", int(version) if version.isdecimal() else version, FORMAT_VERSION)
         choice = query.get("preset", "")

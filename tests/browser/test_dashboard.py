@@ -20,7 +20,8 @@ OVERFLOWING = """() => [...document.querySelectorAll(".sl-page, .spinelab")].fil
 def test_one_screen_in_both_themes_and_by_keyboard(visit, address):
     visitor = visit().open(address)
     page = visitor.page
-    for width, height in ((768, 1024), (1024, 768), (1366, 768)):
+    # The last is what a browser's own bars leave of a 1366 × 768 screen.
+    for width, height in ((768, 1024), (1024, 768), (1366, 768), (1366, 650)):
         page.set_viewport_size({"width": width, "height": height})
         scene = page.locator(".sl-scene")
         visitor.until(

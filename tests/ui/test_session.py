@@ -1,15 +1,19 @@
 """The lab's behaviour without a browser. With no event loop, a request is carried out at once."""
 
+import io
 import os
+import re
 import subprocess
 import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import spinelab as sl
 from spinelab.cli.app import token_for
+from spinelab.storage.colours import SPECIES_COLOURS
 from spinelab.storage.tables import cell
 from spinelab.ui import downloads, link, run, uploads
 from spinelab.ui.script import script_of
@@ -99,6 +103,32 @@ def test_only_a_reaction_between_particles_has_a_slider_for_its_radius():
     lab.close()
 
 
+def test_two_necks_each_get_their_escape_time():
+    lab = sl.Lab(small())
+    screen = lab._screen
+    screen.plots.contest.click()
+    screen.viewport.layer.widget.value = "escape time"
+    shown = re.findall(r"<b>([\d,.]+) s</b> on the (\w+)", screen.plots.escape.answer.value)
+    for (text, side), each, wanted in zip(
+        shown, screen.session.runs, ("left", "right"), strict=True
+    ):
+        spine = each.shown.surface
+        times = sl.Chain(spine, 0.025).first_passage_time(sl.boundary(spine, "base"))
+        expected = np.average(times, weights=spine.areas * spine.regions["tip"])
+        assert side == wanted and float(text.replace(",", "")) == pytest.approx(expected, rel=1e-3)
+    lab.close()
+
+
+def test_in_a_picture_of_a_crowd_no_species_hides_another():
+    session = started(sl.presets.spine_phase(surface=sl.shapes.spine(faces=3000), count=4000))
+    pixels = np.array(Image.open(io.BytesIO(downloads.picture(session))).convert("RGB"), int)
+    a, b = (
+        (abs(pixels - list(bytes.fromhex(colour[1:]))).max(axis=2) < 30).sum()
+        for colour in SPECIES_COLOURS[:2]
+    )
+    assert b > 0 and 0.5 < a / b < 2
+
+
 def test_scrubbing_loses_nothing_until_the_run_goes_on():
     session = started(small())
     session.advance(50, seconds=60)
@@ -137,6 +167,7 @@ def test_a_link_restores_the_settings_the_marks_and_the_start():
     [
         ("v=2&preset=dimers", "upgrade"),
         ("preset=dimers", "format_version"),
+        ("http://localhost:8866/", "holds no settings"),
         ("v=1&preset=model.toml", "unknown preset"),
         ("v=1&preset=own", "unknown preset"),
         ("v=1&preset=dimers&set.faces=4000000", "unknown parameter"),
