@@ -12,7 +12,8 @@ app: $(VENV)/.app
 
 # The browser tests go last and alone: they need the cores for the page.
 test: $(VENV)/.dev browser
-	NUMBA_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --ignore tests/browser $(ARGS)
+	NUMBA_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder \
+	  --ignore tests/browser $(ARGS)
 	$(BIN)/python -m pytest tests/browser $(ARGS)
 
 lint: $(VENV)/.dev

@@ -49,6 +49,7 @@ class Brush:
     radius: float = 0.2
     count: float = 100
     concentration: float = 0.5
+    _fitted: float = 0.0  # the area that the radius was chosen for
 
     @property
     def verb(self) -> str:
@@ -59,7 +60,11 @@ class Brush:
         return _EFFECTS[self.verb]
 
     def fit(self, model: Model) -> None:
-        self.radius = round_length(0.11 * np.sqrt(model.surface.area))
+        """Follow a new model, whose tools or size may differ."""
+        if self.tool not in tools_for(model):
+            self.tool = "read"
+        if not 0.7 < self._fitted / (area := model.surface.area) < 1.4:
+            self._fitted, self.radius = area, round_length(0.11 * np.sqrt(area))
 
 
 def touch(session: Session, brush: Brush, side: int, face: int) -> None:

@@ -23,7 +23,6 @@ class Viewport:
     def __init__(self, session: Session, submit: Submit, wake: Any, bridge: Any) -> None:
         self.session, self.submit, self.brush = session, submit, Brush()
         self.scene = Scene(session, wake, lambda *point: submit(partial(self._touch, *point)))
-        self._fitted = 0.0
 
         def of_brush(name: str, widget: Any) -> Bound:
             return Bound(widget, lambda value: submit(partial(setattr, self.brush, name, value)))
@@ -94,6 +93,7 @@ class Viewport:
             set_visible(option.widget, False)
 
     def draw_frame(self) -> None:
+        self.brush.fit(self.session.model)
         self.scene.draw(0 if self.brush.tool == "read" else self.brush.radius)
 
     def draw_clock(self, settled: bool) -> None:
@@ -119,12 +119,7 @@ class Viewport:
             self.proteins.widget,
             look.mode == "live" and any(s.kind == "particles" for s in model.species),
         )
-        tools = tools_for(model)
-        brush.tool = brush.tool if brush.tool in tools else "read"
-        if not 0.7 < self._fitted / model.surface.area < 1.4:
-            self._fitted = model.surface.area
-            brush.fit(model)
-        self.tool.show(brush.tool, tools)
+        self.tool.show(brush.tool, tools_for(model))
         self.radius.show(brush.radius)
         set_visible(self.radius.widget, brush.tool != "read")
         set_visible(self.count.widget, brush.tool.startswith("release"))
@@ -160,6 +155,6 @@ class Viewport:
             look.mode, look.layer = "live", layer
 
     def _touch(self, across: float, up: float) -> None:
-        offered = self.session.runs and self.brush.tool in tools_for(self.session.model)
-        if offered and (hit := self.scene.face_at(across, up)):
+        if self.session.runs and (hit := self.scene.face_at(across, up)):
+            self.brush.fit(self.session.model)
             touch(self.session, self.brush, *hit)

@@ -92,7 +92,8 @@ def test_a_control_of_the_model_before_does_nothing_to_the_next(control):
         screen.viewport.layer.widget.value = "u"
     else:
         screen.viewport.scene.eye._clicked(0, 0)
-    assert screen.session.message is None and lab.simulation.changes == ()
+    assert not (screen.session.message and screen.session.message.error)
+    assert lab.simulation.changes == ()
     lab.close()
 
 
