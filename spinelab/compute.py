@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-# No fastmath: with it, how a kernel happened to be compiled can change a run's last bits.
+# No fastmath: it lets the compiler reorder sums, and a seed must always give the same run.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 # Waking a thread costs about as much as this many table look-ups.
 _WORK_PER_THREAD = 150_000
@@ -64,6 +64,11 @@ def in_parallel(function: Callable[..., Any], items: int, work: float, *argument
     function(0, cuts[1], *arguments)
     for other in others:
         other.result()
+
+
+def dot(first: Array, second: Array) -> float:
+    """Not `@`: BLAS rounds a long sum differently on each number of threads."""
+    return float((first * second).sum())
 
 
 def free_memory() -> int:

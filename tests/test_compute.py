@@ -45,9 +45,10 @@ for model in crowd, sl.presets.gray_scott("spine"):
     data = [run.run(15).counts.values, *run.fields.values(), run.particles.face.values]
     print(hashlib.sha256(b"".join(part.tobytes() for part in data)).hexdigest())
 """
+    pools = ("NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS")
     one, three = (
         subprocess.check_output(
-            [sys.executable, "-c", code], env=os.environ | {"NUMBA_NUM_THREADS": n}
+            [sys.executable, "-c", code], env=os.environ | dict.fromkeys(pools, n)
         )
         for n in "13"
     )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from spinelab.chain.hops import Hops, scale_both_sides
-from spinelab.compute import Array
+from spinelab.compute import Array, dot
 from spinelab.geometry.reach import gaussian_weights, mask_key, paths_on
 from spinelab.geometry.surface import Surface
 from spinelab.geometry.topology import side_lengths
@@ -50,11 +50,8 @@ def short_hops(surface: Surface, blocked: Array) -> Hops:
         length = _SHORT * hop_length(surface)
         gaussian = _gaussian(surface, length, blocked)
         hops = _balanced(surface, gaussian, surface.areas.copy(), length)
-        hops.variance = (
-            -(length**2)
-            * float(hops.flows.data @ np.log(gaussian.data, dtype=float))
-            / surface.area
-        )
+        squares = -(length**2) * np.log(gaussian.data, dtype=float)
+        hops.variance = dot(hops.flows.data, squares) / surface.area
         return hops
 
     return surface._memo("short hops", mask_key(blocked), build)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spinelab.compute import Array
+from spinelab.compute import Array, dot
 from spinelab.dynamics.channels import Channel
 from spinelab.dynamics.model import Model
 from spinelab.geometry.reach import Flood, Paths, flood
@@ -45,7 +45,7 @@ class Exchange:
         known = 0
         while True:
             faces = self._around(site, radius)
-            held = float(field[faces] @ self.areas[faces])
+            held = dot(field[faces], self.areas[faces])
             whole_piece = len(faces) == known and radius**2 > 4 * self.areas.max()
             if held >= 2 * owed or whole_piece:
                 return faces, held
