@@ -22,7 +22,7 @@ from spinelab.ui.viewport import Viewport
 from spinelab.ui.widgets import box, close_all
 
 _PLOT_INTERVAL = 0.5  # seconds; charts cost the browser more than the membrane does
-_STARTING = "Getting ready. The first start on a computer compiles the simulation, in about 20 s."
+_STARTING = "Getting ready. A computer's first start compiles the simulation, in about 30 s."
 
 
 class Lab:
