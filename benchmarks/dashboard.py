@@ -38,7 +38,7 @@ window.WebSocket = class extends WebSocket {
     });
   }
 };
-// A frame counts when the membrane is drawn with colours that it has not had yet.
+// A frame counts when the membrane is drawn after a new picture has been uploaded.
 let fresh = false;
 for (const { prototype: gl } of [WebGLRenderingContext, WebGL2RenderingContext]) {
   const { bufferData, drawElements } = gl;

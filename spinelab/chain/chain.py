@@ -13,7 +13,7 @@ from spinelab.chain.rules import Rules
 from spinelab.chain.spreading import Spreader
 from spinelab.chain.stopped import stopped_sum
 from spinelab.chain.walking import walk
-from spinelab.compute import Array
+from spinelab.compute import Array, dot
 from spinelab.errors import InputError, number, positive, unknown, whole
 from spinelab.geometry.surface import Region, Surface
 
@@ -94,10 +94,10 @@ class Chain:
         self, f: ArrayLike, steps: int = 1, g: ArrayLike | Callable[[int], ArrayLike] | None = None
     ) -> Array:
         """E[f(X_N) + Σ_{k<N} g(X_k)] from every face; `g` may be a function of the step k."""
-        values = self.surface.per_face("f", f)
+        values, spreader = self.surface.per_face("f", f), Spreader(self._hops)
         for step in reversed(range(whole("steps", steps))):
             # The chain is reversible, so a backward step is a forward step of a density.
-            values = Spreader(self._hops).spread(values, self._count)
+            values = spreader.spread(values, self._count)
             if g is not None:
                 values += self.surface.per_face("g", g(step) if callable(g) else g)
         return values
@@ -139,10 +139,10 @@ class Chain:
         rules, mass = Rules(gap=self._edge(target).gap), self._hops.mass
         amount = self.surface.areas * self._faces_of(start)
         density = np.where(rules.gap == 0, 0.0, amount / amount.sum() / mass)
-        spreader, alive = Spreader(self._hops, rules), [density @ mass]
+        spreader, alive = Spreader(self._hops, rules), [dot(density, mass)]
         for _ in range(whole("steps", steps)):
             density = spreader.spread(density, self._count)
-            alive.append(density @ mass)
+            alive.append(dot(density, mass))
         return np.array(alive)
 
     def walk_until(

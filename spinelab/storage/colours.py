@@ -55,13 +55,12 @@ def scale_for(layer: str, values: Array, before: Scale | None = None) -> Scale:
     return Scale(label, -round_up(-low) if low < -1e-9 * high else 0.0, round_up(high))
 
 
-def round_up(value: float) -> float:
+def round_up(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 3, 4, 5, 6, 8, 10)) -> float:
+    """The least of `steps`, times a power of ten, that holds `value`."""
     if not value > 1e-30:
         return 1.0
     power = 10.0 ** np.floor(np.log10(value))
-    return float(
-        min(m for m in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if m * power >= value * 0.9999) * power
-    )
+    return float(min(m for m in steps if m * power >= value * 0.9999) * power)
 
 
 def shown_values(state: State, layer: str, raw: Array | None = None) -> Array:

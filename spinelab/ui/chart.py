@@ -9,6 +9,7 @@ import ipywidgets as w
 import numpy as np
 
 from spinelab.compute import Array
+from spinelab.storage.colours import round_up
 from spinelab.ui.widgets import box, styled
 
 STYLES = ("solid", "dashed", "dotted", "dash_dotted")
@@ -105,10 +106,7 @@ class Chart:
 
 def axis_top(value: float, steps: tuple[float, ...] = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)) -> float:
     """A top that divides into four round steps."""
-    if not value > 0:
-        return 1.0
-    power = 10.0 ** np.floor(np.log10(value / 4))
-    return float(4 * power * min(step for step in steps if 4 * power * step >= value * 0.9999))
+    return 4 * round_up(value / 4, steps) if value > 0 else 1.0
 
 
 def _assign(mark: bq.Mark, **arrays: Array) -> None:

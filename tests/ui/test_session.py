@@ -92,7 +92,9 @@ def test_a_control_of_the_model_before_does_nothing_to_the_next(control):
         screen.viewport.layer.widget.value = "u"
     else:
         screen.viewport.scene.eye._clicked(0, 0)
-    assert not (screen.session.message and screen.session.message.error)
+    # A tool that is gone falls back to reading; the other controls do nothing at all.
+    message = screen.session.message
+    assert message.text.startswith("Face") if control == "tool" else message is None
     assert lab.simulation.changes == ()
     lab.close()
 
