@@ -25,6 +25,7 @@ def propose(
     bits, entries = work[0], work[1]
     for k in range(len(faces)):
         bits[k] = draw(keys[k], counter)
+    for k in range(len(faces)):
         first = np.uint64(starts[faces[k]])
         length = np.uint64(starts[np.uint32(faces[k] + 1)]) - first
         entries[k] = first + (((bits[k] >> np.uint64(32)) * length) >> np.uint64(32))

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from spinelab.chain.alias import propose
-from spinelab.chain.draws import draw, uniform
+from spinelab.chain.draws import draw, exponential, uniform
 from spinelab.chain.hops import Hops
-from spinelab.compute import NONE, Array, in_parallel, inlined, kernel
+from spinelab.compute import NONE, Array, in_parallel, inlined, inner, kernel
 
 # This many walkers hop in turn, so that their cache misses overlap.
-_BATCH = 256
+_BATCH = 512
 
 
 def walk(
@@ -59,34 +59,73 @@ def _walk(
     arrivals: Array,
 ) -> None:
     # The walkers that still have time left are packed at the front of these.
-    who, keys, clocks = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64), np.empty(_BATCH)
-    here, there = np.empty(_BATCH, np.uint32), np.empty(_BATCH, np.uint32)
-    work = np.empty((2, _BATCH), np.uint64)
+    keys, clocks = np.empty(_BATCH, np.uint64), np.empty(_BATCH)
+    who, here, there = (
+        np.empty(_BATCH, np.uint32),
+        np.empty(_BATCH, np.uint32),
+        np.empty(_BATCH, np.uint32),
+    )
+    work, spare = np.empty((2, _BATCH), np.uint64), np.empty((2, _BATCH))
+    delays = spare[0]
     for first in range(start, stop, _BATCH):
         count: Any = min(_BATCH, stop - first)
         for k in range(count):
-            who[k], here[k] = first + k, faces[first + k]
-            keys[k] = draw(key, labels[first + k])
-            clocks[k] = time if arrivals[first + k] == 0 else 0.0
+            i = np.uint64(first + k)
+            who[k], here[k], keys[k] = i, faces[i], draw(key, labels[i])
+            clocks[k] = time if arrivals[i] == 0 else 0.0
         hop = 0
         while count:
+            for k in range(count):
+                delays[k] = exponential(keys[k], hop)
+            if len(pull):
+                _hasten(pull, lowest, here[:count], spare)
             going = np.uint64(0)
             for k in range(count):
-                face = here[k]
-                wait = waits[face] * -np.log(uniform(keys[k], hop) + 2.0**-54)
-                wait = wait / _most_tilt(pull[face] - lowest) if len(pull) else wait
-                faces[who[k]], clock = face, clocks[k] + wait
-                who[going], keys[going], here[going], clocks[going] = who[k], keys[k], face, clock
+                face, walker = here[k], who[k]
+                faces[walker], clock = face, clocks[k] + waits[face] * delays[k]
+                who[going], keys[going], here[going], clocks[going] = walker, keys[k], face, clock
                 going += np.uint64(clock < time)
             count = np.int64(going)
             propose(starts, table, here[:count], keys, hop + 1, work, there)
-            for k in range(count):
-                i, j = here[k], there[k]
-                if len(pull):
-                    luck = uniform(keys[k], hop + 2) * _most_tilt(pull[i] - lowest)
-                    if luck >= tilt(pull[j] - pull[i]):
-                        continue
-                here[k] = j
-                if i == j and len(leak) and leak[i]:
+            for k in range(count if len(leak) else 0):
+                i = here[k]
+                if i == there[k] and leak[i] and _goes(pull, lowest, i, keys[k], hop + 2):
                     arrivals[who[k]], clocks[k] = clocks[k], time
-            hop += 3
+            if len(pull):
+                _refuse(pull, lowest, here[:count], keys, hop + 2, spare, there)
+            here, there, hop = there, here, hop + 3
+
+
+@inlined
+def _goes(pull: Array, lowest: float, face: int, key: np.uint64, counter: int) -> bool:
+    """Whether a level hop is taken."""
+    return not len(pull) or uniform(key, counter) * _most_tilt(pull[face] - lowest) < 1
+
+
+@inner
+def _hasten(pull: Array, lowest: float, here: Array, spare: Array) -> None:
+    """Shorten the delays, in the first row of `spare`."""
+    delays, heights = spare[0], spare[1]
+    for k in range(len(here)):
+        heights[k] = pull[here[k]] - lowest
+    for k in range(len(here)):
+        delays[k] /= _most_tilt(heights[k])
+
+
+@inner
+def _refuse(
+    pull: Array, lowest: float, here: Array, keys: Array, counter: int, spare: Array, there: Array
+) -> None:
+    """Take back the share of the hops that brings their rates down to the tilted ones."""
+    lucks, rises = spare[0], spare[1]
+    for k in range(len(here)):
+        lucks[k], rises[k] = pull[here[k]] - lowest, pull[there[k]] - pull[here[k]]
+    for k in range(len(here)):
+        lucks[k] = uniform(keys[k], counter) * _most_tilt(lucks[k])
+    for k in range(len(here)):
+        luck, rise = lucks[k], rises[k]
+        # The tilt's series brackets it, and settles nearly all of them without an exponential.
+        limit, slack = 1 - rise / 2 + rise * rise / 12, (rise * rise) ** 2 / 720
+        if abs(luck - limit) <= slack:
+            limit = tilt(rise)
+        there[k] = there[k] if luck < limit else here[k]

@@ -65,9 +65,13 @@ def _measures(system: System, name: str, masks: Array) -> tuple[sparse.csr_array
 def _count(
     species: Array, faces: Array, bright: Array, zone: Array, kinds: int, out: Array
 ) -> None:
+    counts = np.zeros((kinds, out.shape[1], 2), np.int64)
     for k in range(len(faces)):
-        out[species[k], zone[faces[k]]] += 1
-        out[kinds + species[k], zone[faces[k]]] += bright[k]
+        counts[np.uint32(species[k]), zone[faces[k]], np.uint8(bright[k])] += 1
+    for kind in range(kinds):
+        for place in range(out.shape[1]):
+            out[kind, place] = counts[kind, place, 0] + counts[kind, place, 1]
+            out[kinds + kind, place] = counts[kind, place, 1]
 
 
 @kernel

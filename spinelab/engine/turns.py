@@ -115,8 +115,9 @@ class Turns:
         for index, motion in enumerate(self.motions):
             if motion.species.is_field or not (motion.moves or len(motion.species.sink)):
                 continue
-            if len(members := np.flatnonzero(particles.species == index)):
-                walkers, labels = faces[members], particles.tags[0, members]
+            if (chosen := particles.species == index).any():
+                members = slice(None) if chosen.all() else np.flatnonzero(chosen)
+                walkers, labels = faces[members], particles.tags[0][members]
                 absorbed[members] = motion.walk(walkers, labels, time, key, work.exposure)
                 faces[members] = walkers
                 if len(motion.species.sink):
