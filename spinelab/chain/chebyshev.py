@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ive
 
 from spinelab.compute import Array
 
@@ -14,6 +13,8 @@ def growth_series(hops: float, decade: int) -> Array:
 
     The exponential is met within 10^decade. The series is exactly 1 at z = 0, so totals hold.
     """
+    from scipy.special import ive  # slow to import, and particles never need it
+
     orders = np.arange(int(np.sqrt(80 * hops)) + 30)
     exponential = 2 * ive(orders, hops)
     # Dropping a term also changes the slope at z = 0, by k²/hops times its size.

@@ -9,7 +9,7 @@ from scipy import sparse
 from spinelab.chain.alias import alias_table
 from spinelab.chain.spectrum import fastest_fading
 from spinelab.chain.tiles import Tiles, tiled
-from spinelab.compute import NONE, Array, unsigned
+from spinelab.compute import NONE, Array, borrowing, in_parallel, unsigned
 from spinelab.geometry.mesh import Mesh
 
 
@@ -83,9 +83,22 @@ def row_numbers(matrix: sparse.csr_array) -> Array:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
 
 
-def row_sums(matrix: sparse.csr_array) -> Array:
-    """Added one by one in double precision, as the tiles add them."""
-    return np.bincount(row_numbers(matrix), matrix.data, matrix.shape[0])
+def row_sums(matrix: sparse.csr_array, weights: Array | None = None) -> Array:
+    """Added one by one in double precision, as the tiles add them. `weights` go by column."""
+    sums = np.empty(matrix.shape[0])
+    weights = np.ones(matrix.shape[1]) if weights is None else weights
+    in_parallel(_add_up, len(sums), matrix.nnz / 2, rows_of(matrix), weights, sums)
+    return sums
+
+
+@borrowing
+def _add_up(start: int, stop: int, rows: Rows, weights: Array, sums: Array) -> None:
+    starts, columns, values = rows
+    for i in range(start, stop):
+        total = 0.0
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total += values[k] * weights[columns[k]]
+        sums[i] = total
 
 
 def with_values(matrix: sparse.csr_array, values: Array) -> sparse.csr_array:

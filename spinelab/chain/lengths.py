@@ -5,7 +5,6 @@ from scipy import sparse
 
 from spinelab.compute import Array, kernel
 from spinelab.geometry.mesh import Mesh
-from spinelab.geometry.topology import side_lengths
 
 _PER_ROOT_AREA, _PER_SIDE = 1.4, 0.82
 _SMOOTHING_PASSES = 16
@@ -18,7 +17,7 @@ def hop_lengths(mesh: Mesh) -> Array:
 
 
 def _lengths(mesh: Mesh) -> Array:
-    longest = side_lengths(mesh.vertices, mesh.faces).max(axis=1)
+    longest = mesh.longest_sides
     wanted = np.maximum(_PER_ROOT_AREA * np.sqrt(mesh.areas), _PER_SIDE * longest)
     links = mesh.adjacency + sparse.eye_array(len(wanted))
     blur = sparse.diags_array(1 / links.sum(axis=1)) @ links

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from spinelab.chain.chebyshev import growth_series, mean_series
 from spinelab.chain.hops import Hops
@@ -124,7 +123,7 @@ class Spreader:
     def _hop_by_hop(self, values: Array, hops: float, source: Array | None, mean: bool) -> Array:
         """The mean over a Poisson number of hops: slower, but every term is positive."""
         counts = np.arange(math.ceil(hops + 6 * math.sqrt(hops)) + 6)
-        logarithms = counts * math.log(hops) - gammaln(counts + 1)
+        logarithms = counts * math.log(hops) - [math.lgamma(count + 1) for count in counts]
         weights = np.exp(logarithms - logarithms.max())
         if mean:  # the time spent after k hops goes with the chance of more than k
             weights = np.cumsum(weights[:0:-1])[::-1]

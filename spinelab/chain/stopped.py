@@ -2,18 +2,23 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, cg, splu
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from spinelab.chain.clusters import clusters, coarse_entries
 from spinelab.chain.hops import Rows, row_sums, rows_of
-from spinelab.compute import Array, in_parallel, kernel
+from spinelab.compute import Array, dot, in_parallel, kernel
 from spinelab.errors import InputError
-from spinelab.geometry.topology import components
+
+_TOLERANCE, _MOST_ITERATIONS = 1e-9, 2000
 
 
 def stopped_sum(flows: sparse.csr_array, leak: Array, load: Array) -> Array:
     """w with leak_i w_i + Σ_j flows_ij (w_i − w_j) = load_i; NaN where no leak is in reach."""
-    pieces = components(flows > 0)
+    flows = flows.copy()
+    flows.eliminate_zeros()
+    # The flows are symmetric, and asking for strong components spares their transpose.
+    pieces = connected_components(flows, connection="strong")[1]
     live = np.isin(pieces, pieces[leak > 0])
     if not live.any():
         return np.full(len(leak), np.nan)
@@ -24,35 +29,36 @@ def stopped_sum(flows: sparse.csr_array, leak: Array, load: Array) -> Array:
 
 
 def _solve(rows: Rows, diagonal: Array, leak: Array, load: Array) -> Array:
-    """Conjugate gradients. A hop damps short waves by itself; clusters of faces take the long."""
-    size = len(leak)
+    """Conjugate gradients. A hop damps short waves by itself; clusters of faces take the long.
+
+    SciPy's would round differently on each number of threads, and stall when the cores are busy.
+    """
     cluster, count = clusters(rows, diagonal)
-    first, second, values = coarse_entries(rows, leak, cluster, np.argsort(cluster), count)
+    first, second, sums = coarse_entries(rows, leak, cluster, np.argsort(cluster), count)
     coarse = splu(
-        sparse.csc_array((values, (first, second)), shape=(count, count)),
+        sparse.csc_array((sums, (first, second)), shape=(count, count)),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
         options={"SymmetricMode": True},
     )
-    # Scaled by its diagonal, the residual weighs wells and barriers more evenly.
-    root = np.sqrt(diagonal)
-
-    def product(scaled: Array) -> Array:
-        result = np.empty(size)
-        in_parallel(_product, size, len(rows.flows), rows, leak, scaled / root, result)
-        return result / root
-
-    def precondition(residual: Array) -> Array:
-        return residual + root * coarse.solve(np.bincount(cluster, residual * root))[cluster]
-
-    system, helper = (LinearOperator((size, size), f, dtype=float) for f in (product, precondition))
-    scaled, failed = cg(system, load / root, rtol=1e-9, maxiter=2000, M=helper)
-    if failed:
-        raise InputError(
-            "the first-passage solve did not converge: part of the surface is almost cut off "
-            "from the target, by the mesh or by a very deep potential"
-        )
-    return scaled / root
+    values, direction, image = np.zeros((3, len(leak)))
+    # Scaled by the diagonal, the residual weighs wells and barriers more evenly.
+    residual, goal, before = load.copy(), _TOLERANCE**2 * dot(load, load / diagonal), 1.0
+    for _ in range(_MOST_ITERATIONS):
+        step = residual / diagonal
+        if dot(residual, step) <= goal:
+            return values
+        step += coarse.solve(np.bincount(cluster, residual))[cluster]
+        now = dot(residual, step)
+        direction, before = step + now / before * direction, now
+        in_parallel(_product, len(leak), len(rows.flows) / 2, rows, leak, direction, image)
+        length = now / dot(direction, image)
+        values += length * direction
+        residual -= length * image
+    raise InputError(
+        "the first-passage solve did not converge: part of the surface is almost cut off "
+        "from the target, by the mesh or by a very deep potential"
+    )
 
 
 @kernel

@@ -20,7 +20,7 @@ class Mesh:
     def __init__(self, vertices: Array, faces: Array) -> None:
         self.vertices, self.faces = vertices, faces
         self.areas = topology.face_areas(vertices, faces)
-        self.centroids = vertices[faces].mean(axis=1)
+        self.centroids = sum(vertices.take(corners, axis=0) for corners in faces.T) / 3
         for array in (self.vertices, self.faces, self.areas, self.centroids):
             array.flags.writeable = False
         self._kept: dict[str, tuple[Hashable, Any]] = {}
@@ -67,7 +67,7 @@ class Mesh:
 
     @cached_property
     def longest_sides(self) -> Array:
-        return topology.side_lengths(self.vertices, self.faces).max(axis=1)
+        return np.maximum.reduce(list(topology.side_lengths(self.vertices, self.faces).T))
 
     @cached_property
     def order(self) -> Array:

@@ -28,8 +28,8 @@ def links_of(mesh: Mesh) -> Links:
     def build() -> Links:
         sides = np.array(facing_sides(mesh.edges))
         faces, ends = sides // 3, mesh.edges.ends[mesh.edges.of_face.ravel()[sides[0]]].T
-        lengths = np.linalg.norm(np.subtract(*mesh.vertices[ends]), axis=1)
-        steps = np.linalg.norm(np.subtract(*mesh.centroids[faces]), axis=1)
+        lengths = np.linalg.norm(np.subtract(*mesh.vertices.take(ends, axis=0)), axis=1)
+        steps = np.linalg.norm(np.subtract(*mesh.centroids.take(faces, axis=0)), axis=1)
         return Links(faces, ends, lengths, steps + 1e-300)
 
     return mesh.memo("links", None, build)

@@ -43,8 +43,9 @@ def groups(first: Array, second: Array, size: int) -> Array:
 
 def facing_sides(edges: Edges) -> tuple[Array, Array]:
     """Pairs of face sides (3 × face + k) that lie on one edge; three or more form a ring."""
-    order = np.argsort(edges.of_face.ravel(), kind="stable")
-    shared = np.diff(edges.of_face.ravel()[order]) == 0
+    # Each side rides on its edge's number, since sorting is far faster than a stable argsort.
+    both = np.sort(edges.of_face.ravel() << 32 | np.arange(edges.of_face.size))
+    order, shared = both & 0xFFFFFFFF, np.diff(both >> 32) == 0
     last = np.cumsum(edges.uses)[edges.uses > 2] - 1
     first = last - edges.uses[edges.uses > 2] + 1
     return np.r_[order[:-1][shared], order[first]], np.r_[order[1:][shared], order[last]]
