@@ -6,6 +6,7 @@ in which work is done. So threads, pauses and saves cannot change a run.
 
 import numpy as np
 
+from spinelab.chain.logarithm import logarithm
 from spinelab.compute import Array, inlined, kernel
 from spinelab.errors import whole
 
@@ -13,7 +14,6 @@ MAX_SEED = 2**63 - 1
 
 _GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
 _WORD = 2**64 - 1
-_LOG_2, _ROOT_HALF = float(np.log(2)), int(np.sqrt(0.5).view(np.int64))
 
 
 def checked_seed(seed: int | None) -> int:
@@ -50,15 +50,7 @@ def uniform(key: np.uint64, counter: int) -> float:
 
 @inlined
 def exponential(key: np.uint64, counter: int) -> float:
-    """−log of a uniform draw. Unlike a call to `np.log`, a loop over this is vectorised."""
-    bits = np.float64(uniform(key, counter) + 2.0**-54).view(np.int64)
-    # The draw is 2^power x, with x between √½ and √2, and log x = 2 atanh s.
-    power = (bits - _ROOT_HALF) >> 52
-    x = np.int64(bits - (power << 52)).view(np.float64)
-    s = (x - 1) / (x + 1)
-    z = s * s
-    tail = 1 / 9 + z * (1 / 11 + z * (1 / 13 + z * (1 / 15)))
-    return -power * _LOG_2 - 2 * s * (1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * tail))))
+    return -logarithm(uniform(key, counter) + 2.0**-54)
 
 
 @kernel

@@ -11,7 +11,7 @@ That is symmetric, integrates to one, and has a dozen entries a face on any mesh
 import numpy as np
 from scipy import sparse
 
-from spinelab.chain.tiles import multiply, multiply_transposed, tiled
+from spinelab.chain.tiles import column_means, multiply, tiled
 from spinelab.compute import Array, kernel, unsigned
 from spinelab.geometry.mesh import Mesh
 from spinelab.geometry.reach import Flood, Paths, flood, gaussian_weights, new_flood, paths_on
@@ -35,8 +35,8 @@ class Smoothing:
 
     def of_field(self, values: Array) -> Array:
         """η̄ ∗ values."""
-        amounts = multiply_transposed(self._to_faces, values, self._areas)
-        return multiply(self._to_faces, amounts / self._node_areas)
+        means = column_means(self._to_faces, values, self._areas, self._node_areas)
+        return multiply(self._to_faces, means)
 
     def of_points(self, faces: Array, weights: Array) -> Array:
         """Σ_k weight_k η̄(x − X_k)."""

@@ -57,25 +57,50 @@ def multiply_each(tiles: Tiles, vectors: Sequence[Array]) -> list[Array]:
 
 
 @kernel
-def multiply_transposed(tiles: Tiles, x: Array, scales: Array) -> Array:
-    """The transpose times `scales` × x. It spares a second matrix, but runs on one core."""
-    rows, starts = tiles.rows, tiles.starts
-    lanes, shares = np.zeros((len(tiles.column_order), LANES)), np.empty(LANES)
+def column_means(tiles: Tiles, x: Array, scales: Array, totals: Array) -> Array:
+    """Each column's mean of x, by its weights times `scales`, which add up to `totals`.
+
+    It spares a second matrix, but runs on one core. Where x is level, so are the means.
+    """
+    rows, starts, columns, weights, _, order, patch_starts, patches = tiles
+    levels, lanes, shares = _levels_read(tiles, x), np.zeros((len(order), LANES)), np.empty(LANES)
     for tile in range(len(rows)):
+        varies = False
+        for k in range(np.uint64(patch_starts[tile]), np.uint64(patch_starts[tile + 1])):
+            varies |= np.isnan(levels[patches[k]])
         filled = 0
-        for lane in range(LANES):
+        for lane in range(LANES if varies else 0):
             row = rows[tile, lane]
             shares[lane] = scales[row] * x[row] if tile * LANES + lane < len(x) else 0.0
             filled += shares[lane] != 0
         if filled:
-            tile_deposit(
-                starts[tile], starts[tile + 1], tiles.columns, tiles.weights, shares, lanes
-            )
-    sums = np.zeros(len(lanes))
-    for column in range(len(lanes)):
+            tile_deposit(starts[tile], starts[tile + 1], columns, weights, shares, lanes)
+    means = np.empty(len(order))
+    for place, column in enumerate(order):
+        total, level = 0.0, levels[place // _PATCH]
         for lane in range(LANES):
-            sums[column] += lanes[column, lane]
-    return sums
+            total += lanes[column, lane]
+        means[column] = total / totals[column] if np.isnan(level) else level
+    return means
+
+
+@inlined
+def _levels_read(tiles: Tiles, x: Array) -> Array:
+    """For each patch of columns, the value of x on all of its rows, or NaN where that varies."""
+    count = (len(tiles.column_order) + _PATCH - 1) // _PATCH
+    levels, met = np.empty(count), np.zeros(count, np.bool_)
+    for tile in range(len(tiles.rows)):
+        level, same = x[tiles.rows[tile, 0]], True
+        for lane in range(1, LANES):
+            same &= x[tiles.rows[tile, lane]] == level
+        level = level if same else np.nan
+        for k in range(
+            np.uint64(tiles.patch_starts[tile]), np.uint64(tiles.patch_starts[tile + 1])
+        ):
+            patch = tiles.patches[k]
+            levels[patch] = np.nan if met[patch] and levels[patch] != level else level
+            met[patch] = True
+    return levels
 
 
 @kernel

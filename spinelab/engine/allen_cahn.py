@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from spinelab.chain.lanes import LANES, tile_moments
+from spinelab.chain.logarithm import logarithm
 from spinelab.chain.tiles import tiled
 from spinelab.compute import WORK_AT_ONCE, Array, borrowing, inlined, kernel, unsigned
 from spinelab.engine.stencil import stencil_on
@@ -61,6 +62,8 @@ class Work(NamedTuple):
     squares: Array  # Σ w d²
     levels: Array
     moving: Array
+    is_awake: Array  # whether it or a link has been uneven, so that it may have to move
+    awake: Array  # those blocks, in a list
 
 
 def blocks_on(mesh: Mesh, blocked: Array) -> Blocks:
@@ -93,21 +96,20 @@ def evolve(blocks: Blocks, q: Array, diffusion: float, rho: float, time: float) 
     """q after `time`, which must be well below 1/ρ."""
     # With D Σ w dt ≤ 1, diffusion makes no new extreme.
     halvings = np.maximum(np.frexp(diffusion * time * blocks.stiffness)[1], 0)
-    size = len(q)
-    q, count = _gathered(q, blocks.order), halvings.shape[1]
-    # Beyond ±1, u is NaN, which counts as steep.
-    with np.errstate(invalid="ignore"):
-        u = np.arctanh(q)
-    q_end, u_end, bends, squares = np.empty((4, len(q)))
-    work = Work(q, u, q_end, u_end, bends, squares, np.empty(count), np.empty(count, bool))
-    ticks, at_once = (
-        1 << int(halvings.max()),
-        max(1, WORK_AT_ONCE // (len(q) + blocks.weights.size)),
-    )
+    work = _new_work(len(blocks.order))
+    awake, ticks = _begin(blocks, work, q), 1 << int(halvings.max())
+    at_once = max(1, WORK_AT_ONCE // (len(q) + blocks.weights.size))
     for start in range(0, ticks, at_once):
         stop = min(start + at_once, ticks)
-        _march(start, stop, blocks, work, halvings, ticks, diffusion, rho, time)
-    return _scattered(q[:size], blocks.order)
+        awake = _march(start, stop, blocks, work, awake, halvings, ticks, diffusion, rho, time)
+    return _scattered(work.q[: len(q)], blocks.order)
+
+
+def _new_work(faces: int) -> Work:
+    q, u, q_end, u_end, bends, squares = np.empty((6, faces))
+    moving, is_awake = np.zeros((2, faces // _BLOCK), bool)
+    levels, awake = np.empty(len(moving)), np.empty(len(moving), np.uint32)
+    return Work(q, u, q_end, u_end, bends, squares, levels, moving, is_awake, awake)
 
 
 @inlined
@@ -115,12 +117,26 @@ def _settled(q: float) -> float:
     return np.copysign(_TOP, q) if abs(abs(q) - 1) < 1 - _TOP else q
 
 
-@kernel
-def _gathered(q: Array, order: Array) -> Array:
-    gathered = np.empty(len(order))
-    for i in range(len(order)):
-        gathered[i] = _settled(q[order[i]])
-    return gathered
+@borrowing
+def _begin(blocks: Blocks, work: Work, values: Array) -> int:
+    """Take in q, and say how many blocks are awake."""
+    q, u, levels, awake = work.q, work.u, work.levels, 0
+    for i in range(len(q)):
+        q[i] = values[blocks.order[i]]
+    for i in range(len(q)):
+        q[i] = _settled(q[i])
+        u[i] = np.copysign(_U_TOP, q[i])
+    for block in range(len(levels)):
+        levels[block] = _level(q, block)
+        if np.isnan(levels[block]):
+            for i in _faces(block):
+                # Beyond ±1, u is NaN, which counts as steep.
+                beyond = u[i] if abs(q[i]) == _TOP else np.nan
+                u[i] = logarithm((1 + q[i]) / (1 - q[i])) / 2 if abs(q[i]) < _TOP else beyond
+    for block in range(len(levels)):
+        if _is_uneven(blocks, levels, block):
+            awake = _wake(work, awake, block)
+    return awake
 
 
 @kernel
@@ -137,30 +153,24 @@ def _march(
     stop: int,
     blocks: Blocks,
     work: Work,
+    awake: int,
     halvings: Array,
     ticks: int,
     diffusion: float,
     rho: float,
     time: float,
-) -> None:
+) -> int:
     """Time passes in ticks, and each block's step lasts a power of two of them."""
-    q, u, q_end, u_end, _, _, levels, moving = work
-    link_starts, links = blocks.link_starts, blocks.links
-    for block in range(0 if start else len(levels)):
-        levels[block] = _level(q, block)
+    q, u, q_end, u_end, _, _, levels, moving, _, _ = work
     for tick in range(start, stop):
-        for block in range(len(levels)):
+        for block in work.awake[:awake]:
             period = ticks >> halvings[0, block]
             if tick & (period - 1) == 0:
-                moving[block] = False
-                for k in range(np.uint64(link_starts[block]), np.uint64(link_starts[block + 1])):
-                    if levels[links[k]] != levels[block]:
-                        moving[block] = True
-                        break
+                moving[block] = _is_uneven(blocks, levels, block)
                 if moving[block]:
-                    _step(blocks, work, block, diffusion, rho, time * period / ticks)
+                    _step(blocks, work, np.int64(block), diffusion, rho, time * period / ticks)
         # A block glides to its step's end as often as it is read: a stale one would drag a front.
-        for block in range(len(levels)):
+        for block in work.awake[:awake]:
             period, stride = ticks >> halvings[0, block], ticks >> halvings[1, block]
             if moving[block] and (tick + 1) & (stride - 1) == 0:
                 left = -(tick + 1) & (period - 1)
@@ -168,7 +178,32 @@ def _march(
                 for i in _faces(block):
                     q[i] = q_end[i] + behind * (q[i] - q_end[i]) if left else q_end[i]
                     u[i] = u_end[i] + behind * (u[i] - u_end[i]) if left else u_end[i]
-                levels[block] = _level(q, block)
+                before, levels[block] = levels[block], _level(q, block)
+                if not (np.isnan(before) or before == levels[block]):
+                    for k in _links(blocks, block):
+                        awake = _wake(work, awake, blocks.links[k])
+    return awake
+
+
+@inlined
+def _wake(work: Work, awake: int, block: int) -> int:
+    if work.is_awake[block]:
+        return awake
+    work.is_awake[block], work.awake[awake] = True, block
+    return awake + 1
+
+
+@inlined
+def _is_uneven(blocks: Blocks, levels: Array, block: int) -> bool:
+    for k in _links(blocks, block):  # noqa: SIM110 (numba has no generator expressions)
+        if levels[blocks.links[k]] != levels[block]:
+            return True
+    return False
+
+
+@inlined
+def _links(blocks: Blocks, block: int) -> range:
+    return range(np.uint64(blocks.link_starts[block]), np.uint64(blocks.link_starts[block + 1]))
 
 
 @inlined
@@ -192,7 +227,7 @@ def _step(blocks: Blocks, work: Work, block: int, diffusion: float, rho: float, 
     """The sums, the step in u, and the step in q. Kept apart, the second loop is vectorised."""
     spans, largest_area = blocks.spans, blocks.largest_area
     limit = 0.0 if rho * largest_area < 2 * diffusion * _RESOLVED**2 else _STEEP * rho
-    q, u, q_end, u_end, bends, squares, _, _ = work
+    q, u, q_end, u_end, bends, squares = work[:6]
     steep = 0
     _sum_up(blocks, u, block, bends, squares)
     for i in _faces(block):

@@ -53,10 +53,10 @@ class Reactions:
         self.endless = np.array(sorted(stocked), int).reshape(-1, 2)
         self._energies: dict[int, Array] = {}
 
-    def feel(self, energies: list[Array]) -> None:
-        """Take each species' energy on the faces, empty where it has none."""
+    def feel(self, energy_of: Callable[[int], Array]) -> None:
+        """Take a species' energy on the faces, empty where it has none."""
         for view, (_, species) in enumerate(self.views):
-            if len(energy := energies[species]) and energy is not self._energies.get(view):
+            if len(energy := energy_of(species)) and energy is not self._energies.get(view):
                 self.near.boltzmann[view] = np.exp(np.maximum(energy.min() - energy, -600))
                 self.near.rooms[view], self._energies[view] = 0, energy
 

@@ -62,7 +62,7 @@ class Turns:
 
     def feel(self, exposure: Array) -> None:
         for reactions in filter(None, (self.by_rate, self.per_step)):
-            reactions.feel([motion.energy(exposure) for motion in self.motions])
+            reactions.feel(lambda species: self.motions[species].energy(exposure))
 
     def react_once(self, work: Work) -> None:
         """The reactions that are given by a probability."""

@@ -20,7 +20,7 @@ class Mesh:
     def __init__(self, vertices: Array, faces: Array) -> None:
         self.vertices, self.faces = vertices, faces
         self.areas = topology.face_areas(vertices, faces)
-        self.centroids = sum(vertices.take(corners, axis=0) for corners in faces.T) / 3
+        self.centroids: Array = vertices.take(faces.T, axis=0).mean(axis=0)
         for array in (self.vertices, self.faces, self.areas, self.centroids):
             array.flags.writeable = False
         self._kept: dict[str, tuple[Hashable, Any]] = {}

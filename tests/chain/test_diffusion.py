@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import spinelab as sl
-from spinelab.chain.tiles import multiply, multiply_transposed, tiled
+from spinelab.chain.logarithm import logarithm
+from spinelab.chain.tiles import column_means, multiply, tiled
 from tests.meshes import SPHERES, close_sheets, graded_sphere, random_sphere
 
 
@@ -114,8 +115,11 @@ def test_tiles_multiply_as_scipy_does(rows, columns, density, level, seed):
     x = np.where(np.arange(columns) < 50 * level, 3.0, random.normal(size=columns))
     tiles = tiled(matrix, random.permutation(rows), np.arange(columns))
     assert multiply(tiles, x) == pytest.approx(matrix @ x, abs=1e-12)
-    y, scales = random.normal(size=rows) * (np.arange(rows) >= 50 * level), random.random(rows)
-    assert multiply_transposed(tiles, y, scales) == pytest.approx(scales * y @ matrix, abs=1e-12)
+    y = np.where(np.arange(rows) < 50 * level, seed % 2, random.normal(size=rows))
+    scales = random.random(rows)
+    totals = scales @ matrix
+    means = column_means(tiles, y, scales, totals)[totals > 0]
+    assert means * totals[totals > 0] == pytest.approx((scales * y @ matrix)[totals > 0], abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -136,3 +140,8 @@ def test_tiles_multiply_as_scipy_does(rows, columns, density, level, seed):
 def test_bad_arguments_are_refused(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(random_sphere(50))
+
+
+@given(st.floats(1e-300, 1e300) | st.floats(0.5, 2))
+def test_the_vectorised_logarithm_is_right_to_13_digits(number):
+    assert logarithm(number) == pytest.approx(np.log(number), rel=1e-13, abs=0)
