@@ -1,5 +1,8 @@
 """spinelab beside LaPy and SciPy, which use one core."""
 
+from functools import partial
+from itertools import product, starmap
+
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -16,14 +19,14 @@ def beside_lapy():
     """Both sides start from arrays of vertices and faces, with nothing kept from before."""
     from lapy import Solver, TriaMesh
 
-    sphere = sl.shapes.sphere(area=4 * np.pi, faces=20_480)
+    sphere, coarse = (sl.shapes.sphere(area=4 * np.pi, faces=count) for count in (20_480, 5120))
     vertices, faces = np.array(sphere.vertices), np.array(sphere.faces)
 
     def beyond(points, angle):
         return points[:, 2] <= np.cos(angle) * np.linalg.norm(points, axis=1)
 
-    def ours(angle=np.pi / 2):
-        surface = sl.Surface(vertices, faces)
+    def ours(angle=np.pi / 2, mesh=sphere):
+        surface = sl.Surface(mesh.vertices, mesh.faces)
         return sl.Chain(surface, D).first_passage_time(beyond(surface.centroids, angle))
 
     def lapy(fixed):
@@ -41,7 +44,8 @@ def beside_lapy():
         exact = -2 / D * np.log(np.cos(angles / 2))
         return np.mean(abs([solve(angle).max() for angle in angles] / exact - 1))
 
-    one, theirs = on_one_core(ours, by_vertices)
+    ours_coarse = partial(ours, mesh=coarse)
+    one, quick, theirs = on_one_core(ours, ours_coarse, by_vertices)
     race_row(
         "First passage, with set-up",
         one,
@@ -53,6 +57,10 @@ def beside_lapy():
     )
     mine, best = error(ours), min(error(by_vertices), error(by_faces))
     row("Its mean error over 13 latitudes", f"{mine:.2%}; LaPy {best:.2%}", "smaller", mine < best)
+    row(
+        "Ours on a quarter of the faces",
+        f"One core **{theirs / quick:.2f}×** ({quick:.3f} s); error {error(ours_coarse):.2%}",
+    )
 
 
 def beside_a_product():
@@ -117,24 +125,32 @@ def beside_numpy():
     def error(state):
         return (abs(state - exact).max(axis=1) / exact.max(axis=1)).max()
 
-    def stepper(parts):
-        """Euler's steps for both diffusion and reaction, in single precision."""
+    def stepper(parts, order):
+        """Euler's or Heun's steps for both diffusion and reaction, in single precision."""
         eye = sparse.eye_array(start.shape[1])
         matrices = [(eye + s / parts * generator).astype(np.float32) for s in spreads.ravel()]
+
+        def euler(state):
+            return [m @ x for m, x in zip(matrices, state, strict=True)] + slope(state) / parts
 
         def steps():
             state = start.astype(np.float32)
             for _ in range(100 * parts):
-                state = [m @ x for m, x in zip(matrices, state, strict=True)] + slope(state) / parts
+                state = euler(state) if order == 1 else (state + euler(euler(state))) / 2
             return state
 
         return steps
 
+    def cheapest(limit):
+        ways = sorted(product(range(1, 20), (1, 2)), key=np.prod)
+        with np.errstate(all="ignore"):
+            return next(steps for steps in starmap(stepper, ways) if error(steps()) <= limit)
+
     simulation.run(100)
     our_error = error([simulation.fields[name] for name in "uv"])
-    with np.errstate(all="ignore"):
-        plain_steps = next(steps for steps in map(stepper, range(1, 20)) if error(steps()) <= 0.03)
-    one, plain = on_one_core(lambda: simulation.run(100), plain_steps, rounds=3)
+    plain_steps, careful_steps = cheapest(0.03), cheapest(our_error)
+    works = lambda: simulation.run(100), plain_steps, careful_steps
+    one, plain, careful = on_one_core(*works, rounds=3)
     race_row(
         "Gray-Scott step, 29,000 faces",
         one,
@@ -146,3 +162,8 @@ def beside_numpy():
     )
     measured = f"{our_error:.2%}; NumPy and SciPy {error(plain_steps()):.2%}"
     row("Its worst error after 100 steps", measured, "3%", our_error <= 0.03)
+    row(
+        "With NumPy and SciPy held to our error",
+        f"One core **{careful / one:.2f}×**; they take {10 * careful:.1f} ms, "
+        f"for {error(careful_steps()):.2%}",
+    )

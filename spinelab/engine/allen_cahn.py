@@ -117,6 +117,13 @@ def _settled(q: float) -> float:
     return np.copysign(_TOP, q) if abs(abs(q) - 1) < 1 - _TOP else q
 
 
+@inlined
+def _atanh(q: float) -> float:
+    """Beyond ±1 it is NaN, which counts as steep."""
+    beyond = np.copysign(_U_TOP, q) if abs(q) == _TOP else np.nan
+    return logarithm((1 + q) / (1 - q)) / 2 if abs(q) < _TOP else beyond
+
+
 @borrowing
 def _begin(blocks: Blocks, work: Work, values: Array) -> int:
     """Take in q, and say how many blocks are awake."""
@@ -130,9 +137,7 @@ def _begin(blocks: Blocks, work: Work, values: Array) -> int:
         levels[block] = _level(q, block)
         if np.isnan(levels[block]):
             for i in _faces(block):
-                # Beyond ±1, u is NaN, which counts as steep.
-                beyond = u[i] if abs(q[i]) == _TOP else np.nan
-                u[i] = logarithm((1 + q[i]) / (1 - q[i])) / 2 if abs(q[i]) < _TOP else beyond
+                u[i] = _atanh(q[i])
     for block in range(len(levels)):
         if _is_uneven(blocks, levels, block):
             awake = _wake(work, awake, block)
@@ -224,14 +229,28 @@ def _level(q: Array, block: int) -> float:
 
 @inlined
 def _step(blocks: Blocks, work: Work, block: int, diffusion: float, rho: float, dt: float) -> None:
-    """The sums, the step in u, and the step in q. Kept apart, the second loop is vectorised."""
-    spans, largest_area = blocks.spans, blocks.largest_area
-    limit = 0.0 if rho * largest_area < 2 * diffusion * _RESOLVED**2 else _STEEP * rho
+    """The step in u leaves NaN on the faces that step q."""
+    q, _, q_end, u_end, bends, squares = work[:6]
+    is_resolved = rho * blocks.largest_area < 2 * diffusion * _RESOLVED**2
+    if not (is_resolved or _step_u(blocks, work, block, diffusion, rho, dt)):
+        return
+    decay = np.exp(-2 * rho * dt)
+    _sum_up(blocks, q, block, bends, squares)
+    for i in _faces(block):
+        spread = q[i] + diffusion * dt * bends[i]
+        after = _settled(spread / np.sqrt(decay + (1 - decay) * spread**2))
+        in_q = is_resolved | np.isnan(q_end[i])
+        q_end[i], u_end[i] = after if in_q else q_end[i], _atanh(after) if in_q else u_end[i]
+
+
+@inlined
+def _step_u(blocks: Blocks, work: Work, block: int, diffusion: float, rho: float, dt: float) -> int:
+    """Returns how many faces are too steep. Kept apart from the sums, its loop is vectorised."""
     q, u, q_end, u_end, bends, squares = work[:6]
-    steep = 0
+    spans, steep = blocks.spans, 0
     _sum_up(blocks, u, block, bends, squares)
     for i in _faces(block):
-        in_u = diffusion * squares[i] < limit
+        in_u = diffusion * squares[i] < _STEEP * rho
         # A bend in u swells the squares too. Left in, that would drag a front on coarse faces.
         growth = (rho - diffusion * (squares[i] - spans[i] * bends[i] ** 2 / 2)) * dt
         # The well's share is taken to second order in time.
@@ -240,15 +259,7 @@ def _step(blocks: Blocks, work: Work, block: int, diffusion: float, rho: float, 
         after = _shifted(q[i], change) if abs(u_end[i]) < _U_TOP else np.copysign(_TOP, q[i])
         q_end[i] = after if in_u else np.nan
         steep += np.isnan(q_end[i])
-    if not steep:
-        return
-    decay = np.exp(-2 * rho * dt)
-    _sum_up(blocks, q, block, bends, squares)
-    for i in _faces(block):
-        if np.isnan(q_end[i]):
-            spread = q[i] + diffusion * dt * bends[i]
-            q_end[i] = _settled(spread / np.sqrt(decay + (1 - decay) * spread**2))
-            u_end[i] = np.log((1 + q_end[i]) / (1 - q_end[i])) / 2
+    return steep
 
 
 @inlined
