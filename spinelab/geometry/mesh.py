@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from spinelab.compute import Array
 from spinelab.geometry import topology
+from spinelab.geometry.halving import halving_order
 
 T = TypeVar("T")
 
@@ -72,7 +73,7 @@ class Mesh:
     @cached_property
     def order(self) -> Array:
         """The faces, so that neighbours in the list are neighbours in space."""
-        return topology.curve_order(self.centroids)
+        return halving_order(self.centroids)
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:

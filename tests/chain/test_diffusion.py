@@ -7,6 +7,7 @@ from scipy import sparse, stats
 import spinelab as sl
 from spinelab.chain.logarithm import logarithm
 from spinelab.chain.tiles import column_means, multiply, tiled
+from spinelab.geometry.halving import halving_order
 from tests.meshes import SPHERES, close_sheets, graded_sphere, random_sphere
 
 
@@ -145,3 +146,16 @@ def test_bad_arguments_are_refused(call, cause):
 @given(st.floats(1e-300, 1e300) | st.floats(0.5, 2))
 def test_the_vectorised_logarithm_is_right_to_13_digits(number):
     assert logarithm(number) == pytest.approx(np.log(number), rel=1e-13, abs=0)
+
+
+@given(st.integers(1, 200), st.sampled_from([1, 3, 1000]), st.integers(0, 999))
+def test_halving_lists_each_point_once(count, values, seed):
+    points = np.random.default_rng(seed).integers(values, size=(count, 3)) / 7
+    assert sorted(halving_order(points)) == list(range(count))
+
+
+def test_halving_cuts_a_grid_into_compact_clusters():
+    grid = np.indices((16, 16, 1)).reshape(3, -1).T.astype(float)
+    points = np.random.default_rng(0).permutation(grid)
+    blocks = points[halving_order(points)].reshape(16, 16, 3)
+    assert (np.ptp(blocks, axis=1) == [3, 3, 0]).all()
