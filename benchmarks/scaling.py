@@ -71,12 +71,24 @@ def measure(faces, count):
     return {"memory": peak, "growth": peak - idle, **times}
 
 
+def measure_cytosol(cell_size):
+    """The same for the cells of `calcium`, through its first pulse and the rest until the next."""
+    with warnings.catch_warnings(action="ignore", category=sl.AccuracyWarning):
+        tiny = sl.presets.calcium(surface=sl.shapes.sphere(faces=320))
+        sl.Simulation(tiny, 1).run(4)
+    idle = peak_memory()
+    model = sl.presets.calcium().with_parameters(cell_size=cell_size)
+    (time,) = on_one_core(lambda: sl.Simulation(model, 1).run(20), rounds=2)
+    cells = len(model.cytosol)
+    return {"growth": peak_memory() - idle, "cells": cells, "cell": time / cells}
+
+
 def growth():
-    def measured(faces, count):
-        code = f"from benchmarks.scaling import *; print(json.dumps(measure({faces}, {count})))"
+    def measured(work, *size):
+        code = f"from benchmarks.scaling import *; print(json.dumps({work.__name__}(*{size})))"
         return json.loads(subprocess.check_output([sys.executable, "-c", code]))
 
-    usual = measured(29_000, 1000)
+    usual = measured(measure, 29_000, 1000)
     row(
         "Memory of the usual run",
         f"{usual['memory'] / 1e6:.0f} MB",
@@ -84,7 +96,7 @@ def growth():
         usual["memory"] < 500e6,
     )
     for unit, size in (("face", (290_000, 1000)), ("protein", (29_000, 10_000))):
-        larger = measured(*size)
+        larger = measured(measure, *size)
         memory, hop, each = (larger[key] / usual[key] for key in ("growth", "hop", unit))
         row(
             f"Ten times the {unit}s",
@@ -92,3 +104,12 @@ def growth():
             "12×; 2×; 2×",
             memory <= 12 and max(hop, each) <= 2,
         )
+    usual, larger = (measured(measure_cytosol, size) for size in (0.13, 0.0565))
+    memory, each = (larger[key] / usual[key] for key in ("growth", "cell"))
+    row(
+        "Ten times the cytosol's cells",
+        f"memory {memory:.1f}×; time a cell {each:.1f}×; "
+        f"{usual['cells']:,} to {larger['cells']:,} cells",
+        "12×; 2×",
+        memory <= 12 and each <= 2,
+    )
