@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from spinelab.chain.flaws import LIMIT
-from spinelab.compute import Array, dot
+from spinelab.compute import Array
 from spinelab.errors import Doubts
 from spinelab.geometry.volume.shores import shore_of
 from spinelab.model.description import Description
@@ -20,14 +20,20 @@ from spinelab.model.system import Molecule, System
 _MISSED = 0.2  # of an absorbing region's boundary
 
 
+def blur_of(amounts: Array, shares: Array) -> float:
+    """How much of a region's content leaves as each cell mixes, given the cells' shares in it."""
+    inside = amounts * shares
+    return float((inside * (1 - shares)).sum() / inside.sum())
+
+
 def blur_doubts(model: Description, system: System, events: Iterable[Event]) -> Doubts:
     cells, doubts = system.cells, {}
     for species in (each for each in system.species if each.name in system.cytosolic):
         name, crossing = species.name, cells.size**2 / (2 * species.top_speed or np.nan)
         is_slow = not crossing < system.dt
         for faces, needs_volume, is_sudden in _regions(model, system, species, events):
-            within, is_flat = cells.within(faces), cells.is_flat(faces)
-            error = 1 - dot(within, within / cells.volumes) / within.sum()
+            error = blur_of(cells.volumes, cells.within(faces) / cells.volumes)
+            is_flat = cells.is_flat(faces)
             if is_flat and needs_volume:
                 doubts[f"flat region of {name}"] = (
                     f"a region in which '{name}' is set, bleached, slowed or made to react is "

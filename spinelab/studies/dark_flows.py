@@ -14,7 +14,6 @@ from spinelab.engine.implicit.coupled import Coupled
 from spinelab.engine.interior.edges import Edges, edges_of
 from spinelab.engine.interior.multigrid import Hierarchy, Solver, summed
 from spinelab.engine.interior.terms import Term
-from spinelab.model.parts import CYTOSOL, MEMBRANE
 from spinelab.studies.inner_rest import InnerRest
 from spinelab.studies.steady import MembraneRest, Rest
 from spinelab.studies.tagging import Tag, passages, sites_of
@@ -139,7 +138,5 @@ class Throughout:
 
     def _met_by(self, term: Term, tag: Tag) -> tuple[int, Array]:
         """The tag's row, and its site at each of the term's."""
-        faces, cells, weights = term.sites
-        by_place = {MEMBRANE: faces, CYTOSOL: cells}
-        nodes = by_place.get(self.sites.system.places[tag[0]], np.zeros(len(weights), int))
+        nodes = term.sites.nodes(self.sites.system.places[tag[0]])
         return self.tags.index(tag), self.sites.of(tag[0]).start + nodes

@@ -11,7 +11,7 @@ from spinelab.geometry.surface import Surface, mesh_of
 from spinelab.geometry.topology import components, graph
 from spinelab.geometry.volume.cells import Cells, cells_in, hull_of
 from spinelab.geometry.volume.doubts import volume_doubts
-from spinelab.geometry.volume.lids import sums
+from spinelab.geometry.volume.lids import fans_on
 from spinelab.geometry.volume.shores import shore_of
 from spinelab.geometry.volume.solid import contains
 
@@ -31,7 +31,7 @@ def time_through_the_cytosol(surface: Surface, target: Array) -> tuple[float, Do
             "the head's cytosol is cut off from the base, as when the neck crosses itself or an "
             "organelle plugs it; check the mesh"
         )
-    time = dot(times[reached], volumes[reached]) / volumes[reached].sum()
+    time = dot(times[reached], volumes[reached]) / float(volumes[reached].sum())
     return time, volume_doubts(cells) | doubts
 
 
@@ -93,8 +93,4 @@ def _lid(mesh: Mesh, faces: Array, target: Array) -> tuple[Array, Array]:
     kept = np.isin(loop, loop[np.isin(rim, edges.of_face[target])])
     if not kept.any():
         raise InputError(NO_WAY)
-    ends, loop = ends[kept], np.unique(loop[kept], return_inverse=True)[1]
-    first, second = mesh.vertices[ends.T]
-    lengths = np.linalg.norm(second - first, axis=1, keepdims=True)
-    apexes = sums(loop, lengths * (first + second) / 2) / sums(loop, lengths)
-    return np.r_[mesh.vertices, apexes], np.c_[ends, len(mesh.vertices) + loop]
+    return fans_on(mesh.vertices, ends[kept], np.unique(loop[kept], return_inverse=True)[1])

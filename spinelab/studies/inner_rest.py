@@ -32,12 +32,7 @@ class InnerRest(NamedTuple):
     def growth(self) -> float:
         """How fast the reactions, averaged over the model, amplify a ripple of any wavelength."""
         layout, outset = self.interior.layout, _outset(self.interior, self.state.fields)
-        mixed, row = np.zeros((len(layout.names),) * 2), layout.names.index
-        for term, slopes in zip(self.interior.equations.reactions, outset.partials, strict=False):
-            for read, total in zip(term.reads, slopes @ term.weights(NONE), strict=True):
-                for name, gain in term.gains.items():
-                    mixed[row(name), row(read)] += gain * total / layout.extents[row(name)]
-        mixed = np.nan_to_num(mixed)
+        mixed = outset.well_mixed(self.interior.equations.reactions)
         speeds, pace = np.array([s.top_speed for s in layout.species]), abs(mixed.diagonal()).max()
         # A pool takes no part in a ripple.
         placed = np.ix_(*[~self.state.system.pooled] * 2)

@@ -10,6 +10,7 @@ from spinelab.compute import Array
 from spinelab.errors import Doubts
 from spinelab.geometry.surface import Region
 from spinelab.geometry.topology import components
+from spinelab.model.blur import blur_of
 from spinelab.model.events import Bleach
 from spinelab.model.expression import evaluate, names_in
 from spinelab.model.model import Model, system_of
@@ -41,7 +42,7 @@ def too_small(model: Model, region: Region) -> Doubts:
 
 def blurred(system: System, amounts: Array, spot: Array) -> Doubts:
     """The share of the spot that mixing within the cells at its edge would refill."""
-    if (blur := (amounts * spot * (1 - spot)).sum() / (amounts * spot).sum()) <= _BLUR:
+    if (blur := blur_of(amounts, spot)) <= _BLUR:
         return {}
     size = system.cells.size * max(0.8 * _BLUR / blur, 0.25)
     return {

@@ -7,6 +7,7 @@ import numpy as np
 from spinelab.compute import Array, dot
 from spinelab.engine.interior.equations import Equations, Landscape
 from spinelab.engine.interior.multigrid import Solver
+from spinelab.engine.interior.terms import Term
 
 # Errors die out as a system settles, but add up while it grows or swings.
 _TOLERANCE, _WHILE_RESTLESS, _SLIGHT = 2e-3, 1e-4, 0.01
@@ -46,7 +47,7 @@ class Outset:
         self.rates, self.partials = [each[0] for each in both], [each[1:] for each in both]
         self.load = equations.load(land, weights, self.rates, y)
         self.stiffness = equations.stiffness(land, weights, self.partials)
-        mixed = self._well_mixed()
+        mixed = self.well_mixed(land.terms)
         local = -(self.stiffness[equations.diagonal] / layout.mass).min()
         # In 1/s. A step much longer than its inverse would damp a disturbance, and see no error.
         self.growth = max(float(np.linalg.eigvals(mixed).real.max()), float(local), 0.0)
@@ -57,11 +58,11 @@ class Outset:
         )
         self.tolerance = _WHILE_RESTLESS if swings or grows else _TOLERANCE
 
-    def _well_mixed(self) -> Array:
-        """The Jacobian for disturbances that are the same everywhere."""
-        layout, (land, weights, *_) = self.equations.layout, self.setting
+    def well_mixed(self, terms: list[Term]) -> Array:
+        """The Jacobian of these first terms, for disturbances that are the same everywhere."""
+        layout, weights = self.equations.layout, self.setting.weights
         mixed = np.zeros((len(layout.names),) * 2)
-        for term, weight, slopes in zip(land.terms, weights, self.partials, strict=True):
+        for term, weight, slopes in zip(terms, weights, self.partials, strict=False):
             for read, slope in zip(term.reads, slopes, strict=True):
                 total, column = dot(weight, slope), layout.names.index(read)
                 for row, gain in zip(

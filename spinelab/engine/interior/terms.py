@@ -24,6 +24,11 @@ class Sites(NamedTuple):
     cells: Array
     weights: Array  # from the rate law to events a second
 
+    def nodes(self, place: str) -> Array:
+        """The face or cell that each site meets there. A pool has only one node."""
+        by_place = {MEMBRANE: self.faces, CYTOSOL: self.cells}
+        return by_place[place] if place in by_place else np.zeros(len(self.weights), int)
+
 
 class Term:
     def __init__(
@@ -40,10 +45,8 @@ class Term:
         self.gains = {name: gain for name, gain in gains.items() if gain}
         self.reads = [name for name in layout.names if name in names_in(law)]
         self.feels_phase = PHASE_FIELD in names_in(law) and system.phase is not None
-        nowhere = np.zeros(len(sites.weights), int)
-        nodes = {MEMBRANE: sites.faces, CYTOSOL: sites.cells}
         self.index = {
-            name: layout.index(name, nodes.get(system.places[name], nowhere))
+            name: layout.index(name, sites.nodes(system.places[name]))
             for name in [*self.reads, *self.gains]
         }
         self._kinds = [layout.names.index(name) for name in self.reads]

@@ -32,13 +32,18 @@ def lids_on(points: Array, corners: Array, sheets: Array) -> Lids:
     if not len(tails):
         return Lids(points, np.empty((0, 3), int), np.empty(0, int), np.empty((0, 3)))
     _, loop = np.unique(components(graph(tails, heads, len(used)))[tails], return_inverse=True)
-    first, second = (used[end] % len(points) for end in (tails, heads))
-    lengths = np.linalg.norm(points[second] - points[first], axis=1, keepdims=True)
-    apexes = sums(loop, lengths * (points[first] + points[second]) / 2) / sums(loop, lengths)
-    fans, points = np.c_[second, first, len(points) + loop], np.concatenate([points, apexes])
+    points, fans = fans_on(points, used[np.c_[heads, tails]] % len(points), loop)
     normals = sums(loop, normals_of(points[fans]))[loop]
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
     return Lids(points, fans, sides.repeat(times) // 3, normals)
+
+
+def fans_on(points: Array, ends: Array, loop: Array) -> tuple[Array, Array]:
+    """The points with an apex added amid each loop, and a triangle from each edge to its apex."""
+    first, second = points[ends.T]
+    lengths = np.linalg.norm(second - first, axis=1, keepdims=True)
+    apexes = sums(loop, lengths * (first + second) / 2) / sums(loop, lengths)
+    return np.r_[points, apexes], np.c_[ends, len(points) + loop]
 
 
 def normals_of(triangles: Array) -> Array:
