@@ -1,8 +1,10 @@
 """Running many jobs, here or on a Dask cluster, so that one failure loses no other."""
 
+import gc
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing, suppress
@@ -16,6 +18,7 @@ from spinelab.errors import InputError
 # A job's index, and its result or the exception that it raised.
 Outcomes = Generator[tuple[int, Any], None, None]
 _CONNECT_SECONDS = 10
+_LONG_JOB = 1.0  # seconds; a collection takes about a tenth of that
 
 
 def locally(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int | None) -> Outcomes:
@@ -36,6 +39,8 @@ def _in_processes(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int)
     # Unlike the standard pool, loky needs no `if __name__ == "__main__"` in a user's script.
     from loky import ProcessPoolExecutor
 
+    # loky renews a worker that has grown by 300 MB, as one with a finer mesh may. Nothing is lost.
+    warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
     pool = ProcessPoolExecutor(
         min(workers, len(jobs)),
         initializer=_end_with,
@@ -43,11 +48,19 @@ def _in_processes(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int)
         env={"NUMBA_NUM_THREADS": "1"},
     )
     try:
-        futures = {pool.submit(work, job): index for index, job in enumerate(jobs)}
+        futures = {pool.submit(_tidily, work, job): index for index, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.exception() or future.result()
     finally:
         pool.shutdown(kill_workers=True)
+
+
+def _tidily(work: Callable[[Any], Any], job: Any) -> Any:
+    """A mesh and its matrices refer to each other, so those of earlier jobs would pile up."""
+    start, result = time.monotonic(), work(job)
+    if time.monotonic() - start > _LONG_JOB:
+        gc.collect()
+    return result
 
 
 def _end_with(parent: int) -> None:

@@ -1,4 +1,5 @@
 import os
+import time
 
 import numpy as np
 import pytest
@@ -71,6 +72,16 @@ def test_one_failed_run_is_reported_and_the_rest_are_kept(model):
 def test_a_process_that_dies_fails_only_its_own_job():
     outcomes = dict(locally(lambda n: os._exit(1) if n == 1 else n * 10, range(4), 2))
     assert isinstance(outcomes.pop(1), Exception) and outcomes == {0: 0, 2: 20, 3: 30}
+
+
+def test_a_worker_that_grows_is_renewed_without_a_warning(recwarn):
+    def work(size):
+        os.hoard = b"x" * size
+        time.sleep(1.1 * bool(size))  # loky looks once a second
+        return os.getpid()
+
+    workers = dict(locally(work, [0, 400_000_000, 0], 1))
+    assert workers[0] == workers[1] != workers[2] and not recwarn
 
 
 @pytest.mark.parametrize(
