@@ -57,6 +57,12 @@ _FOREIGN = {
         "absorbed_in",
     ),
 }
+_CURES = {
+    (MEMBRANE, "concentration"): 'give place="cytosol"',
+    (CYTOSOL, "density"): "give a concentration in µM, or a count",
+    (POOL, "density"): "give a count",
+    (POOL, "concentration"): "give a count",
+}
 
 
 class _Unsaid(str):
@@ -151,7 +157,7 @@ class Species(Part):
             raise InputError('the cytosol holds no particles; give kind="field", or leave it out')
         for key in _FOREIGN[self.place]:
             if getattr(self, key):
-                cure = 'give place="cytosol"' if self.place == MEMBRANE else "leave it out"
+                cure = _CURES.get((self.place, key), "leave it out")
                 raise InputError(f'{key} means nothing with place="{self.place}"; {cure}')
         if self.place == POOL and self.region != "all":
             raise InputError("a pool has no position; give the region to its reactions instead")

@@ -254,6 +254,13 @@ def test_a_reaction_that_has_no_meaning_is_refused(equation, more, cause):
         ball(species, [sl.Reaction(equation, **more)])
 
 
+def test_a_misplaced_amount_or_a_tiny_cell_size_is_told_its_cure():
+    with pytest.raises(sl.InputError, match="give a concentration in µM"):
+        inside("A", density=1)
+    with pytest.raises(sl.InputError, match="cells of 1e-07 µm; give a larger cell_size"):
+        sl.Simulation(ball([inside("A")], cell_size=1e-7))
+
+
 def test_a_model_prints_the_unit_of_each_rate():
     species = [inside("A"), inside("B"), sl.Species("R", 0.1), sl.Species("S", 0.1)]
     equations = {

@@ -14,6 +14,7 @@ _BITS = 19
 _STRIDES = np.array([1 << 2 * _BITS, 1 << _BITS, 1])
 _OCTANTS = np.array(list(product((0, 1), repeat=3)))
 AROUND = np.array(list(product((-1, 0, 1), repeat=3))) @ _STRIDES
+_CURE = "give a larger cell_size, or cut out the part you need"
 _BYTES_PER_CUBE = 6000
 _CRUMB = 0.6  # of a cube's side
 
@@ -33,12 +34,11 @@ class Octree:
         self.origin = pieces.min(axis=(0, 1)) - 2.37 * size
         side = size * 2.0 ** np.ceil(np.log2((pieces - self.origin).max() / size + 1))
         if side / wishes.sizes.min(initial=size) > 2 ** (_BITS - 2):
-            raise InputError("the surface is too large for a cytosol; cut out the part you need")
+            raise InputError(f"the surface is too large for cells of {size:g} µm; {_CURE}")
         self.levels: list[tuple[float, Array]] = []
         keys, cuts = np.zeros(1, np.int64), []
         while len(keys):
-            cure = "give a larger cell_size, or cut out the part you need"
-            check_memory(len(keys) * _BYTES_PER_CUBE, f"a cytosol of {len(keys):,} cells", cure)
+            check_memory(len(keys) * _BYTES_PER_CUBE, f"a cytosol of {len(keys):,} cells", _CURE)
             pieces = halved(pieces, lambda _, side=side: _CRUMB * side)[0]  # type: ignore[misc]
             cut = np.isin(keys, self._touched(pieces, side))
             kept = cut.copy()
