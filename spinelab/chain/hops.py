@@ -10,6 +10,7 @@ from spinelab.chain.alias import alias_table
 from spinelab.chain.spectrum import fastest_fading
 from spinelab.chain.tiles import Tiles, tiled
 from spinelab.compute import NONE, Array, borrowing, in_parallel, unsigned
+from spinelab.geometry.halving import halving_order
 from spinelab.geometry.mesh import Mesh
 
 
@@ -42,25 +43,27 @@ class Hops:
         exits: Array = NONE,
     ) -> None:
         moving = flows.data * (flows.indices != row_numbers(flows))
-        self.mesh, self.flows = mesh, with_values(flows, moving)
+        # Not the mesh itself: it keeps its hops, and the two would wait for Python's collector.
+        self.areas, self.centroids = mesh.areas, mesh.centroids
+        self.flows = with_values(flows, moving)
         self.energy, self.target, self.leak, self.exits = energy, target, leak, exits
         self.leaving = row_sums(self.flows) + (leak if len(leak) else 0)
 
     @cached_property
     def waits(self) -> Array:
         """The mean time on each face, for D = 1."""
-        return self.mesh.areas / (self.leaving + 1e-300)
+        return self.areas / (self.leaving + 1e-300)
 
     @cached_property
     def mean_rate(self) -> float:
-        return float(self.leaving.sum() / self.mesh.areas.sum())
+        return float(self.leaving.sum() / self.areas.sum())
 
     @cached_property
     def fading(self) -> float:
         """No pattern fades faster than this, for D = 1."""
         if len(self.energy):
-            return 2 * float((self.leaving / self.mesh.areas).max())
-        return fastest_fading(self.outward, self.leaving, self.mesh.areas)
+            return 2 * float((self.leaving / self.areas).max())
+        return fastest_fading(self.outward, self.leaving, self.areas)
 
     @cached_property
     def alias(self) -> Array:
@@ -69,13 +72,17 @@ class Hops:
 
     @cached_property
     def outward(self) -> Tiles:
-        return tiled(self.flows, self.mesh.order, self.mesh.order)
+        return self._tiled(self.flows)
 
     @cached_property
     def inward(self) -> Tiles:
         if not len(self.energy):
             return self.outward
-        return tiled(self.flows.T.tocsr(), self.mesh.order, self.mesh.order)
+        return self._tiled(self.flows.T.tocsr())
+
+    def _tiled(self, flows: sparse.csr_array) -> Tiles:
+        order = halving_order(self.centroids)
+        return tiled(flows, order, order)
 
 
 def row_numbers(matrix: sparse.csr_array) -> Array:

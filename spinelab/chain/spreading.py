@@ -36,7 +36,7 @@ class Spreader:
     """
 
     def __init__(self, hops: Hops, pull: Array = NONE, backward: bool = False) -> None:
-        self.areas, self.target, self.leaving = hops.mesh.areas, hops.target, hops.leaving
+        self.areas, self.target, self.leaving = hops.areas, hops.target, hops.leaving
         self.tiles = hops.outward if backward else hops.inward
         self.depth = float(np.minimum(np.diff(np.unique(hops.energy)), _SHARP).sum())
         if len(pull):

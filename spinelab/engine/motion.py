@@ -34,7 +34,7 @@ class Motion:
     @cached_property
     def fastest_hop(self) -> float:
         """In hops a second, on the face where that is most."""
-        return self.speed * float((self.hops.leaving / self.hops.mesh.areas).max())
+        return self.speed * float((self.hops.leaving / self.hops.areas).max())
 
     def walk(
         self, faces: Array, labels: Array, time: float, key: np.uint64, exposure: Array
@@ -71,7 +71,7 @@ class Motion:
         hops, energy = self.hops, self.energy(exposure)
         rest = self.species.level[hops.exits]
         rest = rest * np.exp(energy[hops.exits] - energy) if len(energy) else rest
-        return self.speed * hops.leak * rest / hops.mesh.areas
+        return self.speed * hops.leak * rest / hops.areas
 
     def energy(self, exposure: Array) -> Array:
         """Its whole energy on each face in kT, or nothing where it has none."""

@@ -1,7 +1,8 @@
 """A surface cut into pieces along some of its edges: how wide they are, and where they narrow."""
 
+import weakref
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
@@ -39,7 +40,8 @@ class Patchwork:
     """`cut` has a boolean for each link. Narrows are measured in each face's own `units`."""
 
     def __init__(self, mesh: Mesh, cut: Array, units: Array) -> None:
-        self.mesh, self.links, self.cut, self.units = mesh, links_of(mesh), cut, units
+        self.mesh = cast(Mesh, weakref.proxy(mesh))  # it keeps its patchworks
+        self.links, self.cut, self.units = links_of(mesh), cut, units
         self.pieces = components(self._graph(~cut))
         self.shores = self.links.faces[:, cut]  # the faces on either side of each cut
         self.areas = np.bincount(self.pieces, mesh.areas)

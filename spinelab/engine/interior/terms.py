@@ -146,4 +146,4 @@ def _leaks_of_faces(motion: Motion, exposure: Array) -> Iterator[Leak]:
     if species.absorbs.any():
         yield Leak("absorbed", leak * absorbed, NONE)
     if len(species.level):
-        yield Leak("clamps", leak * ~absorbed, motion.inflow(exposure) * hops.mesh.areas)
+        yield Leak("clamps", leak * ~absorbed, motion.inflow(exposure) * hops.areas)
