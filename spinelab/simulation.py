@@ -1,9 +1,9 @@
 """A run: step it, steer it, read it, keep it."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
-from tqdm import tqdm
 
 from spinelab.chain.draws import checked_seed
 from spinelab.compute import Array
@@ -86,7 +86,7 @@ class Simulation:
         steps, record_every = whole("steps", steps), whole("record_every", record_every, 1)
         frames_every = 0 if frames_every is None else whole("frames_every", frames_every, 1)
         check_capacity(self._history, steps, record_every, frames_every)
-        for _ in tqdm(range(steps), unit="step") if progress else range(steps):
+        for _ in _with_bar(steps) if progress else range(steps):
             self._history.advance(record_every, frames_every)
             warn_of(self._history.new_doubts())
         return self.series
@@ -291,6 +291,12 @@ class Simulation:
             50
         """
         return self._history.state.concentration(species).copy()
+
+
+def _with_bar(steps: int) -> Iterable[int]:
+    from tqdm import tqdm
+
+    return tqdm(range(steps), unit="step")
 
 
 def history_of(simulation: Simulation) -> History:

@@ -57,6 +57,11 @@ def installed_with(requirements, found):
     return found
 
 
+def modules_after(code):
+    code += "\nimport sys; print(*(name for name, module in sys.modules.items() if module))"
+    return set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+
+
 def test_a_layer_imports_only_from_those_before_it():
     modules = [name for name in TREES if not name.endswith("__")]
     assert len(modules) > 100
@@ -102,8 +107,23 @@ def test_a_plain_install_brings_all_that_is_needed():
 
 
 def test_importing_loads_no_widget_library_and_no_reader():
-    code = "import sys, spinelab; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    loaded = modules_after("import spinelab")
     assert "spinelab" in loaded
-    assert not {"ipywidgets", "pythreejs", "anywidget", "matplotlib"} & set(loaded)
-    assert not {"spinelab.geometry.load", "scipy.ndimage"} & set(loaded)
+    assert not {"ipywidgets", "pythreejs", "anywidget", "matplotlib"} & loaded
+    assert not {"spinelab.geometry.load", "scipy.ndimage", "pandas", "tqdm"} & loaded
+
+
+def test_the_lab_opens_without_the_libraries_for_figures_and_tables():
+    loaded = modules_after("import spinelab.ui.dashboard")
+    assert "pythreejs" in loaded
+    assert not {"matplotlib", "pandas", "xarray"} & loaded
+
+
+def test_the_server_starts_without_the_widgets_or_a_parser_of_iris():
+    loaded = modules_after(
+        "import contextlib, spinelab.cli.main\n"
+        "with contextlib.redirect_stderr(None):  # it imports all, and then refuses the number\n"
+        "    assert spinelab.cli.main.main(['app', '--port', '0', '--max-visitors', '0'])"
+    )
+    assert {"voila", "jsonschema"} <= loaded
+    assert not {"pythreejs", "matplotlib", "rfc3987_syntax"} & loaded

@@ -6,11 +6,12 @@ import json
 import os
 import secrets
 import socket
+import sys
 from urllib.parse import quote
 
 from spinelab.cli.options import MODEL_HELP, add_model_options, model_source
 from spinelab.errors import InputError, number, whole
-from spinelab.files.sources import model_from_source
+from spinelab.files.sources import APP_SOURCE, model_from_source
 from spinelab.model.presets import PRESETS
 
 _USUAL_PORTS = range(8866, 8886)
@@ -67,7 +68,9 @@ def execute(options: argparse.Namespace) -> None:
     host = socket.gethostname() if options.host in ("0.0.0.0", "::", "") else options.host
     address = f"http://{f'[{host}]' if ':' in host else host}:{port}{path}"
 
-    from spinelab.ui.dashboard import SETTINGS
+    # Jupyter's jsonschema would take over a second to build this parser of IRIs. It does without
+    # if it must, and the server checks none.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from spinelab.ui.server.allowance import Allowance
     from spinelab.ui.server.serve import serve
 
@@ -77,7 +80,7 @@ def execute(options: argparse.Namespace) -> None:
         None if memory is None else round(1e9 * number("--visitor-memory", memory, 0.5, 1e6)),
         is_shared=bool(token),
     )
-    os.environ[SETTINGS] = json.dumps(source)
+    os.environ[APP_SOURCE] = json.dumps(source)
     address += token and f"?token={quote(token, safe='')}"
     serve(options.host, port, token, path, keep, allowance, address, browse=not options.no_browser)
 

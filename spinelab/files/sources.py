@@ -13,6 +13,9 @@ from spinelab.geometry.select import Patch
 from spinelab.model.model import Model
 from spinelab.model.presets import PRESETS, default_start
 
+# `spinelab app` passes `model_from_source`'s arguments to each kernel in this environment variable.
+APP_SOURCE = "SPINELAB_APP"
+
 
 def model_from_source(
     source: str,

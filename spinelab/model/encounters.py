@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import i0e, i1e
 
 from spinelab.chain.flaws import Flaw, nanometres
 from spinelab.chain.lengths import hop_lengths
@@ -98,6 +97,8 @@ def _pair(
 
 def _drag(pace: Array) -> Array:
     """D/k_eff at the radius itself, for the Doi model with k/D = `pace`."""
+    from scipy.special import i0e, i1e  # slow to import
+
     z = np.sqrt(np.maximum(pace, 1e-12) / np.pi)
     return i0e(z) / (2 * np.pi * z * i1e(z))
 

@@ -8,12 +8,9 @@ from concurrent.futures import Future
 from pathlib import Path
 
 from spinelab.errors import InputError
-from spinelab.files.sources import model_from_source
+from spinelab.files.sources import APP_SOURCE, model_from_source
 from spinelab.ui.lab import Lab, screen_of
 from spinelab.ui.state.session import Message
-
-# `spinelab app` passes its arguments to each kernel in this environment variable.
-SETTINGS = "SPINELAB_APP"
 
 
 def dashboard() -> Lab:
@@ -22,7 +19,7 @@ def dashboard() -> Lab:
     Under `spinelab app` it shows the model that the command asked for. Otherwise it starts with
     the preset `spine_phase`.
     """
-    settings = json.loads(os.environ.get(SETTINGS, "{}"))
+    settings = json.loads(os.environ.get(APP_SOURCE, "{}"))
     lab = Lab(model_from_source(**settings) if settings else None)
     screen_of(lab).fill_page()
     return lab

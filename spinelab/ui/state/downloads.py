@@ -1,4 +1,7 @@
-"""What the visitor can take away, as bytes."""
+"""What the visitor can take away, as bytes.
+
+What needs matplotlib is imported where it is used, since it would slow the lab's start.
+"""
 
 import io
 import tempfile
@@ -14,8 +17,6 @@ from spinelab.errors import InputError
 from spinelab.files.model_file import model_text
 from spinelab.files.tables import csv_of
 from spinelab.pictures.colours import Scale
-from spinelab.pictures.figures import particle_colours, spaced, surface_figure, write_gif
-from spinelab.pictures.plate import View, plate
 from spinelab.pictures.plot import Plot
 from spinelab.pictures.raster import Raster
 from spinelab.simulation import simulation_of
@@ -86,6 +87,8 @@ def run(session: Session) -> bytes:
 
 
 def picture(session: Session) -> bytes:
+    from spinelab.pictures.figures import surface_figure
+
     rasters, (values, scale) = _rasters(session, (900, 750)), layers_on_show(session)
     images = _drawn(session, rasters, [each.shown.state for each in session.runs], values, scale)
     headings = titles([each.shown for each in session.runs]) or [""]
@@ -97,6 +100,8 @@ def picture(session: Session) -> bytes:
 
 
 def figure(session: Session, plots: list[Plot], doubts: list[str], format: str) -> bytes:
+    from spinelab.pictures.plate import View, plate
+
     # Wider than any view on screen, so that nothing is cut off. The figure trims it.
     size = (1600, 900) if len(session.runs) == 1 else (900, 600)
     rasters, (values, scale) = _rasters(session, size), layers_on_show(session)
@@ -109,6 +114,8 @@ def figure(session: Session, plots: list[Plot], doubts: list[str], format: str) 
 
 def animation(session: Session) -> bytes:
     """The timeline's snapshots, from the present point of view."""
+    from spinelab.pictures.figures import spaced, write_gif
+
     pasts = [
         {s.state.step: s.state for s in each.snapshots} | {each.latest.step: each.latest.state}
         for each in session.runs
@@ -154,6 +161,8 @@ def _rasters(session: Session, size: tuple[int, int]) -> list[Raster]:
 def _drawn(
     session: Session, rasters: list[Raster], states: list[State], values: list[Array], scale: Scale
 ) -> list[Image.Image]:
+    from spinelab.pictures.figures import particle_colours
+
     dots = session.look.proteins and session.look.mode == "live"
     return [
         raster.draw(
