@@ -7,9 +7,11 @@ import webbrowser
 from pathlib import Path
 from typing import Any
 
+from tornado.ioloop import IOLoop
 from traitlets.config import Config
 from voila.app import Voila
 
+from spinelab.engine.state import locate
 from spinelab.ui.server.allowance import Allowance
 from spinelab.ui.server.kernels import Prompt
 from spinelab.ui.server.lot import Lot
@@ -27,6 +29,9 @@ _EXTENSIONS = [
     "jupyter-threejs",
     "jupyterlab-datawidgets",
 ]
+# Seconds for which a visitor's page has the cores, before another kernel is warmed. The first time
+# ever the page shares them with the compiler, for which a second visitor must wait in any case.
+_SPARE_DELAY, _FIRST_SPARE_DELAY = 4.0, 15.0
 
 
 def serve(
@@ -59,6 +64,9 @@ def serve(
                 flush=True,
             )
             self.app.settings["visits"].watch()
+            IOLoop.current().call_later(
+                _FIRST_SPARE_DELAY, setattr, self.kernel_manager, "fill_delay", _SPARE_DELAY
+            )
             if browse:
                 threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
 
@@ -81,7 +89,7 @@ def serve(
         template=TEMPLATE,
         extension_allowlist=_EXTENSIONS,
     )
-    config.VoilaKernelManager.fill_delay = 4.0
+    config.VoilaKernelManager.fill_delay = _SPARE_DELAY if _is_compiled() else _FIRST_SPARE_DELAY
     with (
         site(allowance) as notebook,
         tempfile.TemporaryDirectory(prefix="spinelab-parked-") as parked,
@@ -89,3 +97,9 @@ def serve(
         server = Server(config=config)
         server.initialize([str(notebook)])
         server.start()
+
+
+def _is_compiled() -> bool:
+    """Whether numba has kept any of the engine's kernels."""
+    folder = hasattr(locate, "stats") and locate.stats.cache_path
+    return bool(folder) and any(Path(folder).glob("*.nbi"))
