@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 from spinelab.ui.state.session import Session
 
-_FRAME = 1 / 30  # the shortest time between frames
+_FRAME = 1 / 36  # the shortest time between frames; timers run late, and a browser drops a few
 _STEPPING = 0.03  # the longest that steps may keep a request waiting
 _GLANCE = 0.05  # how often the page is seen to during long work
 _LONG_STEP = 0.1  # a request that waits for a longer one is told so
