@@ -101,5 +101,5 @@ def serve(
 
 def _is_compiled() -> bool:
     """Whether numba has kept any of the engine's kernels."""
-    folder = hasattr(locate, "stats") and locate.stats.cache_path
+    folder = locate.stats.cache_path if hasattr(locate, "stats") else ""
     return bool(folder) and any(Path(folder).glob("*.nbi"))
