@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,7 +64,23 @@ def load_surface(
         >>> round(sl.load_surface("sheet.obj", unit="nm").area, 6)
         0.5
     """
-    file, scale = existing_file(path), scale_to_microns(unit, voxel_size)
+    file = existing_file(path)
+    return surface_from(file, None, unit, voxel_size, object, regions, spine_at, base_at, max_edge)
+
+
+def surface_from(
+    file: Path,
+    content: Polygons | Stack | None,
+    unit: str = "um",
+    voxel_size: Sequence[float] | None = None,
+    object: str | int | None = None,
+    regions: PathLike | None = None,
+    spine_at: Sequence[float] | None = None,
+    base_at: Sequence[float] | None = None,
+    max_edge: float | None = None,
+) -> Surface:
+    """`load_surface`, for a file whose `content` may have been read already. That is used up."""
+    scale = scale_to_microns(unit, voxel_size)
     recipe: dict[str, Any] = {
         "file": str(file.resolve()),
         "unit": unit_name(unit),
@@ -77,7 +94,7 @@ def load_surface(
     if not isinstance(choice := recipe["object"], str | None):
         raise InputError(f"object is a name, or the number of a label, not {brief(object)}")
     with located(file.name):
-        polygons = read_file(Source.of_file(file))
+        polygons = read_file(Source.of_file(file)) if content is None else content
         if isinstance(polygons, Stack):
             voxel = None if voxel_size is None else scale
             polygons = membrane_of(polygons, choice, voxel, MICRONS[unit_name(unit)])
@@ -92,7 +109,7 @@ def load_surface(
         wanted, notes = _chosen(polygons, choice)
         mesh, overlays = _repaired(polygons, wanted, scale)
         for cut in (cuts := mesh.cuts()):
-            warnings.warn(f"{file.name}: {cut}", InputWarning, stacklevel=2)
+            warnings.warn(f"{file.name}: {cut}", InputWarning, stacklevel=3)
         areas = face_areas(mesh.vertices, mesh.faces)
         notes = size_warning(file.name, areas, unit) + polygons.notes + notes + mesh.notes + cuts
         longest = recipe["max_edge"] or default_max_edge(areas.sum(), len(areas))

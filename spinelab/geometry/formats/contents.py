@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spinelab.geometry.formats.readers import read_file
-from spinelab.geometry.formats.source import Source
+from spinelab.geometry.formats.polygons import Polygons
 from spinelab.geometry.formats.stacks import Stack
 
 
@@ -15,8 +14,7 @@ class Contents(NamedTuple):
     left_out: int = 0
 
 
-def contents_of(source: Source, most: int) -> Contents:
-    content = read_file(source)
+def contents_of(content: Polygons | Stack, most: int) -> Contents:
     if isinstance(content, Stack):
         values = np.unique(content.labels)
         labels = values[np.isfinite(values) & (values != 0) & (values == values.round())]

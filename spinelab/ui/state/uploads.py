@@ -12,7 +12,7 @@ from typing import Any
 from spinelab.errors import InputError, InputWarning, located
 from spinelab.files.model_file import parse_model
 from spinelab.geometry.formats.readers import STANDALONE_SUFFIXES, check_stands_alone
-from spinelab.geometry.load import load_surface
+from spinelab.geometry.load import surface_from
 from spinelab.geometry.surface import Surface
 from spinelab.model.model import Model
 from spinelab.model.presets import PRESETS
@@ -87,7 +87,7 @@ def stage_from(kept: MeshFile, reading: dict[str, Any]) -> Stage:
         _on_disk(kept.name, kept.data) as file,
         warnings.catch_warnings(action="ignore", category=InputWarning),
     ):
-        surface = load_surface(file, **reading)
+        surface = surface_from(file, kept.take_reading(), **reading)
     return Stage(surface, uploaded={"file": kept.name, **reading}, loaded=surface, file=kept)
 
 
