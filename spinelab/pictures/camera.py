@@ -23,7 +23,12 @@ class Pose(NamedTuple):
     size: float
 
     def stage(self, points: Array) -> Array:
-        return (points - self.centre) @ self.axes.T / self.size
+        return _along(self.axes, points - self.centre) / self.size
+
+
+def _along(axes: Array, points: Array) -> Array:
+    """`points @ axes.T`, which BLAS's threads can make five times slower on busy cores."""
+    return np.einsum("...j,kj->...k", points, axes)
 
 
 def pose_of(surface: Surface) -> Pose:
@@ -39,7 +44,7 @@ def _pose(surface: Surface, shape: str | None) -> Pose:
         axes = np.eye(3) if shape else _natural_axes(surface)
     if shape == "spine":
         return Pose(np.array([0, 0, 1.4]), axes, 2.5)  # the same for every neck
-    turned = surface.vertices @ axes.T
+    turned = _along(axes, surface.vertices)
     middle = (turned.min(axis=0) + turned.max(axis=0)) / 2
     return Pose(middle @ axes, axes, float(np.ptp(turned, axis=0).max() / 2))
 
@@ -81,7 +86,7 @@ class Camera:
     def framing(cls, surface: Surface, aspect: float) -> "Camera":
         """From a little above, and just far enough to see it all."""
         toward = np.array([0.0, 0.3, 1.0]) / np.hypot(0.3, 1)
-        seen = pose_of(surface).stage(surface.vertices) @ cls(tuple(toward)).axes.T
+        seen = _along(cls(tuple(toward)).axes, pose_of(surface).stage(surface.vertices))
         needed = np.maximum(abs(seen[:, 0]) / aspect, abs(seen[:, 1]) * 1.1) / (0.92 * _HALF_HEIGHT)
         return cls(tuple((toward * (needed + seen[:, 2]).max()).tolist()))
 
@@ -124,7 +129,7 @@ class Camera:
 
     def project(self, staged: Array) -> Array:
         """Across and up, in half picture heights from the centre; and 1/depth."""
-        seen = (staged - self.position) @ self.axes.T
+        seen = _along(self.axes, staged - self.position)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.c_[seen[:, :2] / _HALF_HEIGHT, np.ones(len(seen))] / -seen[:, 2:]
 

@@ -8,8 +8,10 @@ import numpy as np
 from spinelab.chain.smoothing import Smoothing
 from spinelab.compute import Array
 from spinelab.engine.state import State
-from spinelab.geometry.reach import mask_key
+from spinelab.geometry.mesh import Mesh
+from spinelab.geometry.reach import gaussian_weights, mask_key, paths_on
 from spinelab.model.parts import CYTOSOL, MEMBRANE, PHASE_FIELD
+from spinelab.pictures.sketch import is_simplified
 
 # Okabe and Ito's colours, with those that stand out on red and on blue first.
 SPECIES_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#0072b2", "#b8a900")
@@ -71,11 +73,26 @@ def shown_values(state: State, layer: str, raw: Array | None = None) -> Array:
     mesh, blocked = state.system.mesh, state.system.blocked
     values = state.concentration(layer) if raw is None else raw.astype(float)
     if layer not in state.fields:
-        blur = 0.025 * np.sqrt(mesh.areas.sum())
+        blur = _blur(mesh)
         smoothing = mesh.memo("blur", mask_key(blocked), lambda: Smoothing(mesh, blocked, blur))
         values = smoothing.of_field(values)
     is_hindered = blocked.any() and layer not in state.system.cytosolic
     return np.where(blocked, np.nan, values) if is_hindered else values
+
+
+def shown_value(state: State, layer: str, face: int) -> float:
+    """On one face. To blur all of a large mesh takes seconds, so there it is done on the spot."""
+    mesh, blocked = state.system.mesh, state.system.blocked
+    if layer in state.fields or blocked[face] or not is_simplified(state.model.surface):
+        return float(shown_values(state, layer)[face])
+    blur = _blur(mesh)
+    near = gaussian_weights(paths_on(mesh, blocked), np.array([face]), blur, 3 * blur)
+    weights = near.data * mesh.areas[near.indices]
+    return float(np.average(state.concentration(layer)[near.indices], weights=weights))
+
+
+def _blur(mesh: Mesh) -> float:
+    return 0.025 * float(np.sqrt(mesh.areas.sum()))
 
 
 def default_layer(state: State) -> str:

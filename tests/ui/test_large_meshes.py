@@ -8,12 +8,15 @@ import pytest
 
 import spinelab as sl
 from spinelab.geometry.formats import obj
+from spinelab.geometry.formats.readers import READERS
 from spinelab.geometry.formats.source import Source
 from spinelab.geometry.topology import face_areas
-from spinelab.pictures import sketch
+from spinelab.pictures import colours, sketch
 from spinelab.pictures.sketch import sketch_of
+from spinelab.simulation import history_of
 from spinelab.ui.lab import screen_of
 from spinelab.ui.state import session as sessions
+from spinelab.ui.state import uploads
 from spinelab.ui.state.stage import Stage
 from tests.ui.meshes import dendrite
 
@@ -51,6 +54,32 @@ def test_the_spine_on_stage_is_drawn_finer(small_limits, tmp_path):
     plain = sl.Surface(whole.vertices, whole.faces)
     before, after = (len(np.unique(sketch_of(s).merged[head])) for s in (plain, stage.surface))
     assert after > 1.5 * before
+
+
+def test_a_value_is_read_without_blurring_all_of_a_large_mesh(small_limits, monkeypatch):
+    """Round the molecules it is their Gaussian, of 0.025 times the square's side."""
+    sheet = sl.shapes.square(faces=20_000)
+    middle = int(np.linalg.norm(sheet.centroids - sheet.centroids.mean(axis=0), axis=1).argmin())
+    sheet = sheet.with_regions({"spot": np.arange(len(sheet.faces)) == middle})
+    model = sl.Model(sheet, [sl.Species("A", 0.001, count=100, region="spot")])
+    state, blur = history_of(sl.Simulation(model, 1)).state, 0.025 * np.sqrt(sheet.area)
+    monkeypatch.setattr(colours, "Smoothing", None)
+    away = np.linalg.norm(sheet.centroids - sheet.centroids[middle], axis=1) / blur
+    faces = np.flatnonzero(away < 2)
+    exact = 100 * np.exp(-(away[faces] ** 2)) / (np.pi * blur**2)
+    read = [colours.shown_value(state, "A", face) for face in faces]
+    assert len(faces) > 50 and read == pytest.approx(exact, rel=0.001)
+
+
+def test_an_upload_is_parsed_once_and_can_be_read_again(monkeypatch):
+    model = sl.Model(sl.shapes.sphere(faces=320), [sl.Species("A", 0.1, count=5)])
+    session, parsed = sessions.Session(model, 1), []
+    session.begin()
+    monkeypatch.setitem(READERS, ".obj", lambda source: parsed.append(1) or obj.read(source))
+    uploads.open_upload(session, "sheet.obj", b"v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n", {})
+    assert (len(parsed), session.model.surface.area) == (1, pytest.approx(0.5))
+    uploads.read_mesh(session, session.mesh_file, {"voxel_size": [2, 2, 2]})
+    assert session.model.surface.area == pytest.approx(2)
 
 
 def test_an_obj_reads_the_same_in_runs_as_line_by_line():

@@ -16,7 +16,7 @@ from spinelab.model.model import Model
 from spinelab.model.parts import CYTOSOL, MEMBRANE, PHASE_FIELD, POOL
 from spinelab.model.siting import UNITS
 from spinelab.pictures.camera import round_length
-from spinelab.pictures.colours import shown_values
+from spinelab.pictures.colours import shown_value
 from spinelab.ui.state.cut import cells_at
 from spinelab.ui.state.escape_view import MARKED
 from spinelab.ui.state.picking import pick_at, set_base
@@ -197,7 +197,7 @@ def _reading(session: Session, run: Run, face: int, in_cut: Array | None) -> str
         if layer == PHASE_FIELD
         else f"{layer} {value:.3g} {UNITS[system.places[layer]]}"
         for layer in reversed(system.layers)
-        for value in [shown_values(state, layer)[face]]
+        for value in [shown_value(state, layer, face)]
     ]
     if state.system.blocked[face]:
         values = ["an obstacle"]
