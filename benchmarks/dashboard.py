@@ -247,11 +247,11 @@ def large_mesh(browser):
         write_large_mesh(path := Path(folder, "dendrite.obj"))
         visitor = new_visitor(browser).open(address)
         wait_for(visitor, "traffic.frames > 0")
-        spine = visitor.page.evaluate("traffic.corners")
         visitor.page.wait_for_timeout(10_000)  # for the next visitor's kernel to start
+        spine = visitor.page.evaluate("traffic.corners")
         start, before = time.perf_counter(), processor_time(server)
         visitor.upload(path)
-        wait_for(visitor, f"traffic.corners != {spine}")
+        wait_for(visitor, f"traffic.corners > {1.5 * spine}")
         picture, cost = time.perf_counter() - start, processor_time(server) - before
         photograph(visitor, "large-preview.png")
         wait_for(visitor, "document.querySelector('.sl-message').textContent.includes('Opened')")

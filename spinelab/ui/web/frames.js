@@ -1,3 +1,6 @@
+const FRONT_SIDE = 0; // three.js's
+const fronts = new WeakMap(); // by geometry
+
 // These attributes are not pythreejs's, which would now and then undo a change.
 function attribute(geometry, name, Numbers, width) {
   const { constructor: Attribute, count } = geometry.attributes.position;
@@ -31,6 +34,30 @@ async function paint(widgets, { id, shades, palette, places, marks, corners }) {
   }
 }
 
+// Without a graphics card, a third of the drawing goes on faces that turn out to be seen from behind.
+// So where only fronts are drawn, those are listed anew whenever the eye moves.
+function listFronts(mesh, lens) {
+  const { geometry, material } = mesh;
+  if (!geometry.index || material.side !== FRONT_SIDE) return;
+  if (!fronts.has(geometry)) fronts.set(geometry, { all: geometry.index.array, index: geometry.index.clone() });
+  const kept = fronts.get(geometry);
+  const eye = mesh.worldToLocal(lens.position.clone());
+  if (geometry.index === kept.index && eye.equals(kept.eye)) return;
+  const points = geometry.attributes.position.array;
+  const [a, b, c] = [eye.clone(), eye.clone(), eye.clone()];
+  let count = 0;
+  for (let i = 0; i < kept.all.length; i += 3) {
+    a.fromArray(points, 3 * kept.all[i]).sub(eye);
+    b.fromArray(points, 3 * kept.all[i + 1]).sub(eye);
+    c.fromArray(points, 3 * kept.all[i + 2]).sub(eye);
+    if (a.cross(b).dot(c) < 0) for (let k = i; k < i + 3; k++) kept.index.array[count++] = kept.all[k];
+  }
+  kept.eye = eye;
+  kept.index.needsUpdate = true;
+  geometry.setIndex(kept.index);
+  geometry.setDrawRange(0, count);
+}
+
 export default {
   initialize({ model }) {
     const widgets = model.widget_manager;
@@ -42,6 +69,8 @@ export default {
         // A layer fails if its shape has been replaced meanwhile; the next frame has the new one.
         await Promise.allSettled(painted.map((layer) => paint(widgets, layer)));
         const world = await widgets.get_model(model.get("world"));
+        await world.initPromise;
+        world.obj.onBeforeRender = (_, { children }, lens) => children.forEach((child) => listFronts(child, lens));
         world.trigger("rerender", world);
       }
       // Hidden and closed tabs draw nothing, so they answer nothing, and the run waits.
