@@ -253,6 +253,17 @@ def test_files_in_and_out(visit, address, tmp_path):
     visitor.run_past(5)
 
 
+def test_the_membrane_is_whole_from_behind(visit, address):
+    """Only the faces that are turned to the eye are drawn, so their list must follow it."""
+    visitor = visit().open(address)
+    visitor.until(lambda: visitor.pixels("red") > 50_000)
+    front, red = visitor.picture(), visitor.pixels("red")
+    visitor.orbit((0.2, 0.3), (0.68, 0.3))  # half a turn
+    visitor.until(lambda: (visitor.picture() != front).any(axis=2).mean() > 0.01)
+    visitor.read()
+    assert visitor.pixels("red") == pytest.approx(red, rel=0.05)
+
+
 def test_a_link_restores_the_lab_for_another_visitor_who_shares_nothing_else(visit, address):
     first = visit().open(address)
     first.choose("Preset", "Clustering into dimers")
