@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 from numba.core.dispatcher import Dispatcher
 
@@ -66,3 +67,12 @@ def test_runs_in_two_threads_at_once_do_not_disturb_each_other():
         first, second = pool.map(run, (1, 2))
     assert first.identical(run(1)) and second.identical(run(2))
     assert not first.identical(second)
+
+
+def test_the_server_can_tell_a_first_start(monkeypatch, tmp_path):
+    from spinelab.ui.server import serve
+
+    sl.Simulation(sl.Model(sl.shapes.sphere(faces=320), [sl.Species("A", 0.1, count=5)]))
+    assert serve._is_compiled()
+    monkeypatch.setattr(serve, "locate", Mock(stats=Mock(cache_path=str(tmp_path))))
+    assert not serve._is_compiled()
