@@ -142,8 +142,8 @@ def one_visitor(visitor):
     row(
         "Frames a second",
         f"{rate:.1f}, at {size:.0f} kB each",
-        "15, at 120 kB",
-        rate >= 15 and size <= 120,
+        "30, at 120 kB",
+        rate >= 30 and size <= 120,
     )
     devtools = visitor.page.context.new_cdp_session(visitor.page)
     for slowdown, limit, label in ((1, 200, ""), (4, 1000, ", browser throttled 4×")):
