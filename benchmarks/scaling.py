@@ -16,7 +16,12 @@ from benchmarks.report import on_one_core, row, seconds
 from spinelab.chain.terrain import Terrain, hops_on
 from spinelab.geometry.surface import mesh_of
 
-FIRST_STEP = "import spinelab as sl; sl.Simulation(sl.presets.spine_phase(), 1).run(1)"
+# The clock stops when `run` returns, since Python takes a while to shut down.
+FIRST_STEP = """
+import os, spinelab as sl
+sl.Simulation(sl.presets.spine_phase(), 1).run(1)
+os._exit(0)
+"""
 
 
 def start_up():

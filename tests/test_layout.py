@@ -110,7 +110,9 @@ def test_importing_loads_no_widget_library_and_no_reader():
     loaded = modules_after("import spinelab")
     assert "spinelab" in loaded
     assert not {"ipywidgets", "pythreejs", "anywidget", "matplotlib"} & loaded
-    assert not {"spinelab.geometry.load", "scipy.ndimage", "pandas", "tqdm"} & loaded
+    assert (
+        not {"spinelab.geometry.load", "scipy.ndimage", "scipy.special", "pandas", "tqdm"} & loaded
+    )
 
 
 def test_the_lab_opens_without_the_libraries_for_figures_and_tables():

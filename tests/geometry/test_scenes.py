@@ -153,6 +153,22 @@ def test_gltf_buffers_inside_and_beside(tmp_path):
         load(tmp_path, "a.gltf", gltf("", extensionsRequired=["KHR_draco_mesh_compression"]))
 
 
+@pytest.mark.parametrize("is_coloured", [False, True])
+def test_colours_are_noted_as_skipped(is_coloured, tmp_path):
+    tint, points = " 1 0 0" * is_coloured, lines("{} {} {}", V)
+    tinted = points.replace("\n", tint + "\n")
+    uri = "data:;base64," + base64.b64encode(V.astype("<f4").tobytes()).decode()
+    attributes = {"POSITION": 0} | ({"COLOR_0": 0} if is_coloured else {})
+    texts = {
+        "a.obj": lines("v {} {} {}" + tint, V) + "f 1 2 3 4\n",
+        "vertices.off": f"{'C' * is_coloured}OFF\n4 1 0\n{tinted}4 0 1 2 3\n",
+        "faces.off": f"OFF\n4 1 0\n{points}4 0 1 2 3{tint}\n",
+        "a.gltf": gltf(uri, meshes=[{"primitives": [{"attributes": attributes, "mode": 6}]}]),
+    }
+    for name, text in texts.items():
+        assert ("its colours" in said(load(tmp_path, name, text))) == is_coloured, name
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_amira_materials(binary, tmp_path):
     def table(rows, kind):

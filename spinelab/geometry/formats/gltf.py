@@ -14,6 +14,7 @@ from spinelab.compute import Array
 from spinelab.errors import InputError
 from spinelab.geometry.formats import scene
 from spinelab.geometry.formats.polygons import (
+    NO_COLOURS,
     Polygons,
     skipped,
     strip_triangles,
@@ -32,6 +33,7 @@ class _Scene:
     def __init__(self, tables: dict[str, Any], buffers: list[bytes]) -> None:
         self.tables, self.buffers, self.visits = tables, buffers, count()
         self.passed: list[str] = []
+        self.is_coloured = False
 
     def parts(self, index: int, outer: Array) -> Iterator[tuple[str, Polygons]]:
         scene.check_node_count(next(self.visits))
@@ -55,6 +57,7 @@ class _Scene:
     def _polygons(self, primitive: dict[str, Any]) -> Polygons:
         points = self._values(primitive["attributes"]["POSITION"], 3).astype(float)
         order = np.arange(len(points))
+        self.is_coloured |= "COLOR_0" in primitive["attributes"]
         if "indices" in primitive:
             order = self._values(primitive["indices"], 1).ravel().astype(np.int64)
         if primitive.get("mode") == _STRIP:
@@ -113,6 +116,7 @@ def read(source: Source) -> Polygons:
     content = _Scene(tables, buffers)
     polygons = scene.assembled(part for root in roots for part in content.parts(root, np.eye(4)))
     polygons.notes += skipped(content.passed + ["another scene"] * len((scenes or [])[1:]))
+    polygons.notes += [NO_COLOURS] * content.is_coloured
     return polygons
 
 

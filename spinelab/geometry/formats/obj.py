@@ -9,7 +9,14 @@ import numpy as np
 
 from spinelab.compute import Array
 from spinelab.errors import InputError
-from spinelab.geometry.formats.polygons import Polygons, content_lines, numbers, skipped, truncated
+from spinelab.geometry.formats.polygons import (
+    NO_COLOURS,
+    Polygons,
+    content_lines,
+    numbers,
+    skipped,
+    truncated,
+)
 from spinelab.geometry.formats.source import Source
 from spinelab.geometry.surface import check_face_count
 from spinelab.text import decode
@@ -60,7 +67,9 @@ def read(source: Source) -> Polygons:
     groups, materials, objects = (_spans(marks, len(sizes)) for marks in headings.values())
     regions = (materials if len(materials) > 1 else {}) | groups
     vertices = coordinates.array().reshape(-1, 3)
-    notes = skipped(["free-form surface"] * curved)
+    first_vertex = re.search(r"(?m)^v\s[^#\n]*", text)
+    is_coloured = bool(first_vertex and len(first_vertex[0].split()) > 6)
+    notes = skipped(["free-form surface"] * curved) + [NO_COLOURS] * is_coloured
     return Polygons(vertices, indices, np.array(sizes), regions, objects, notes)
 
 

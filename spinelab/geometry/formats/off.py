@@ -6,7 +6,13 @@ from itertools import islice
 import numpy as np
 
 from spinelab.errors import InputError
-from spinelab.geometry.formats.polygons import Polygons, content_lines, numbers, truncated
+from spinelab.geometry.formats.polygons import (
+    NO_COLOURS,
+    Polygons,
+    content_lines,
+    numbers,
+    truncated,
+)
 from spinelab.geometry.formats.source import Source
 from spinelab.geometry.surface import check_face_count
 from spinelab.text import decode
@@ -25,7 +31,7 @@ def read(source: Source) -> Polygons:
     if len(coordinates) < 3 * vertex_count:
         raise truncated(f"it has {len(coordinates) // 3:,} of {vertex_count:,} vertices")
     corners: list[str] = []
-    sizes = []
+    sizes, is_coloured = [], bool(re.match(r"(?i)(ST)?C", first))
     for line, (size, *words) in islice(lines, face_count):
         if not size.isdecimal():
             raise InputError(f"line {line} is not a face; the counts in the header may be wrong")
@@ -33,9 +39,11 @@ def read(source: Source) -> Polygons:
             raise truncated(f"line {line} has {len(words)} of its face's {size} corners")
         corners += words[: int(size)]
         sizes.append(int(size))
+        is_coloured |= len(words) > int(size)
     if len(sizes) < face_count:
         raise truncated(f"it has {len(sizes):,} of {face_count:,} faces")
     if (extra := next(lines, None)) and len(extra[1]) > 3 and extra[1][0].isdecimal():
         raise InputError(f"line {extra[0]} is a face beyond the {face_count:,} in the header")
     vertices = numbers(coordinates, float, "vertices").reshape(-1, 3)
-    return Polygons(vertices, numbers(corners, np.int64, "faces"), np.array(sizes, int))
+    indices, notes = numbers(corners, np.int64, "faces"), [NO_COLOURS] * is_coloured
+    return Polygons(vertices, indices, np.array(sizes, int), notes=notes)

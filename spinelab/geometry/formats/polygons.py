@@ -9,6 +9,8 @@ import numpy as np
 from spinelab.compute import Array
 from spinelab.errors import InputError, brief
 
+NO_COLOURS = "Made no regions of its colours."
+
 
 @dataclass
 class Polygons:
