@@ -177,13 +177,27 @@ def test_a_shape_of_a_few_facets_is_told(random):
     doubted("creases", filmed(random, ball_paths()), sl.shapes.sphere(BALL.area, 20))
 
 
-def test_tracks_on_one_of_two_unlike_sheets_are_told(random):
-    sheet = sl.shapes.square(16, 3200)
-    both = sl.Surface(
-        np.vstack([BALL.vertices, sheet.vertices - [0, 0, 1]]),
+def over_a_sheet(offset):
+    sheet = sl.shapes.square(4, 800)
+    return sl.Surface(
+        np.vstack([BALL.vertices, sheet.vertices - [offset, 0, 1]]),
         np.vstack([BALL.faces, sheet.faces + len(BALL.vertices)]),
     )
-    doubted("which sheet", filmed(random, ball_paths()[..., :2]), both)
+
+
+def test_tracks_on_one_of_two_unlike_sheets_are_told(random):
+    doubted("which sheet", filmed(random, ball_paths()[..., :2]), over_a_sheet(0))
+
+
+def test_a_bare_sheet_beneath_the_tracks_changes_nothing(random):
+    """It lies under half of the ball. Were it taken to be covered too, D would be 7% lower."""
+    tracks, both = filmed(random, ball_paths()[..., :2]), over_a_sheet(1)
+    alone = sl.fit_tracks(tracks, BALL).values["diffusion"]
+    assert sl.fit_tracks(tracks, both).values["diffusion"] == pytest.approx(alone, rel=0.015)
+    halved = both.with_regions({"north": sl.HalfSpace((0, 0, 0), (0, 1, 0))})
+    values = sl.fit_tracks(tracks, halved, regions="north").values
+    mean = (values["diffusion_in_north"] + values["diffusion_elsewhere"]) / 2
+    assert mean == pytest.approx(alone, rel=0.03)
 
 
 @pytest.mark.parametrize(

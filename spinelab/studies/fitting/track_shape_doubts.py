@@ -3,12 +3,16 @@
 import numpy as np
 
 from spinelab.chain.flaws import LIMIT, nanometres
+from spinelab.compute import Array
 from spinelab.errors import Doubts
 from spinelab.geometry.mesh import Mesh
 from spinelab.geometry.topology import face_normals, facing_sides
+from spinelab.studies.fitting.track_moments import Estimate
 from spinelab.studies.fitting.track_places import Stage
 from spinelab.studies.fitting.track_steps import Steps
 from spinelab.studies.fitting.track_surface import Placed
+
+_CORRECTED = 0.1  # of D; a correction of 14% left 2%
 
 
 def surface_doubts(steps: Steps, placed: Placed) -> Doubts:
@@ -38,20 +42,17 @@ def surface_doubts(steps: Steps, placed: Placed) -> Doubts:
     return doubts
 
 
-def sheet_doubts(steps: Steps, placed: Placed) -> Doubts:
-    """Compares an even density with a smooth one that is fitted to the localisations."""
-    origins, spread = placed.origins, placed.spread
-    even = visits = origins.visits(spread.masses)
-    for _ in range(40):
-        density = spread.smoothed((visits / spread.masses)[:, None])[:, 0]
-        visits = origins.visits(spread.masses * density.clip(1e-12))
-    error = abs(placed.squares[0] @ visits / (placed.squares[0] @ even) - 1)
-    if error <= max(LIMIT, placed.estimate.margin(0) / placed.estimate.diffusion[0]):
+def sheet_doubts(evenly: Array, estimate: Estimate) -> Doubts:
+    """The fitted cover is a guess, so a large correction for it can leave a part undone."""
+    moves = abs(evenly - estimate.diffusion)
+    is_clear = moves > [estimate.margin(zone) for zone in range(len(moves))]
+    if (change := (is_clear * moves / estimate.diffusion).max()) <= _CORRECTED:
         return {}
     return {
         "sheets": "the tracks cover the surface unevenly, and the image does not show which sheet "
-        f"each is on, so D can be off by {error:.0%} or more; check that tracks and surface are "
-        "aligned, name the crowded parts in regions=, or give z"
+        f"each is on; a guess at that moved D by {change:.0%}, and can be off by a part of it; "
+        "check that tracks and surface are aligned, name the crowded parts in regions=, or "
+        "give z"
     }
 
 

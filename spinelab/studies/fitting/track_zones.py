@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from spinelab.compute import Array
+from spinelab.studies.fitting.track_cover import cover_of
 from spinelab.studies.fitting.track_moments import Estimate, matched
 from spinelab.studies.fitting.track_places import Origins, Stage
 from spinelab.studies.fitting.track_spread import Spread, vertex_sums
@@ -32,6 +33,8 @@ class Zones:
             [vertex_sums(stage.mesh, stage.mesh.areas * m) for m in inside]
         )
         self.density, self.shares = self._crowding()
+        self.smoother, self.cover = placed.spread, np.ones(len(self.areas))
+        self.evenly = placed.evenly  # each D, if the tracks covered each zone evenly
 
     def fitted(self, variance: float | None) -> Estimate:
         steps = self.steps
@@ -50,8 +53,18 @@ class Zones:
             variances = (variances + change).clip(0)
             self.origins = Origins(self.stage, steps.points, variances)
             self.density, self.shares = self._crowding()
+        self.evenly = start
+        if steps.dimensions == 2 and (cover := self._cover(start)) is not None:
+            self.cover = cover
+            estimate = matched(steps, weights, self._motion, start, variance)
         influence = estimate.influence + self._through_density(estimate, weights)
         return replace(estimate, influence=influence)
+
+    def _cover(self, diffusion: Array) -> Array | None:
+        """What is uneven within the zones."""
+        spread = self._spread(diffusion, self.density)
+        squares = spread.after(self.steps.times[:1], self.exposure)[1][0].sum(axis=1)
+        return cover_of(self.origins, self.smoother, spread.masses, squares)
 
     def _away_from_borders(self, diffusion: Array) -> Array:
         """Steps that begin at a border count less, since blur and faces both smear it."""
@@ -80,7 +93,7 @@ class Zones:
         steps, stage, origins = self.steps, self.stage, self.origins
         spread = self._spread(diffusion, self.density * crowding)
         shifts, squares = spread.after(steps.times, self.exposure)
-        masses, shifts = spread.masses, shifts * origins.real
+        masses, shifts = spread.masses * self.cover, shifts * origins.real
         # A localisation's own error e adds e² − 2 e · shift, whose mean over all of them is known.
         picked = origins.misses(masses) @ (origins.real * origins.widths) ** 2
         picked = picked[:, None] + 2 * origins.mean(masses, (shifts * stage.places).sum(axis=2).T)

@@ -91,9 +91,9 @@ def fit_tracks(
             names, zones = zones_for(steps, stage, placed, masks, exposure)
             best = zones.fitted(known)
             fits |= {name: (best, zone) for zone, name in enumerate(names)}
-            doubts |= border_doubts(names, zones, best)
-        elif steps.dimensions == 2:
-            doubts |= sheet_doubts(steps, placed)
+            doubts |= border_doubts(names, zones, best) | sheet_doubts(zones.evenly, best)
+        else:
+            doubts |= sheet_doubts(placed.evenly, best)
     doubts |= motion_doubts(steps, best, placed) | _weak(fits, best)
     values = {name: max(float(fit.diffusion[zone]), 0.0) for name, (fit, zone) in fits.items()}
     intervals = {name: _interval(*fit, curved=bool(placed)) for name, fit in fits.items()}
