@@ -10,6 +10,7 @@ import numpy as np
 from spinelab.chain.flaws import LIMIT
 from spinelab.compute import Array
 from spinelab.errors import Doubts
+from spinelab.geometry.volume.doubts import lid_doubts
 from spinelab.geometry.volume.shores import shore_of
 from spinelab.model.description import Description
 from spinelab.model.entries import several
@@ -27,7 +28,7 @@ def blur_of(amounts: Array, shares: Array) -> float:
 
 
 def blur_doubts(model: Description, system: System, events: Iterable[Event]) -> Doubts:
-    cells, doubts = system.cells, {}
+    cells, doubts = system.cells, _guessed_lids(model, system, events)
     for species in (each for each in system.species if each.name in system.cytosolic):
         name, crossing = species.name, cells.size**2 / (2 * species.top_speed or np.nan)
         is_slow = not crossing < system.dt
@@ -58,6 +59,23 @@ def blur_doubts(model: Description, system: System, events: Iterable[Event]) -> 
                 f"a region that absorbs or clamps '{name}' is thinner than the cytosol's cells, so "
                 "much of it slips through; widen the region, or give the model a smaller cell_size"
             )
+    return doubts
+
+
+def _guessed_lids(model: Description, system: System, events: Iterable[Event]) -> Doubts:
+    """Every named region has its series, and others count where they act on the cytosol."""
+    if not len(system.cells.hull.lids.owners):
+        return {}
+    doubts, seen = Doubts(), set()
+    listed = [(f"the region '{name}'", faces) for name, faces in model.surface.regions.items()]
+    for species in (each for each in system.species if each.name in system.cytosolic):
+        used = [faces for faces, *_ in _regions(model, system, species, events)]
+        used += [species.sink] if len(species.sink) else []
+        listed += [(f"a region that acts on '{species.name}'", faces) for faces in used]
+    for name, faces in listed:
+        if faces.tobytes() not in seen:
+            seen.add(faces.tobytes())
+            doubts |= lid_doubts(system.cells, name, faces, LIMIT)
     return doubts
 
 

@@ -7,7 +7,7 @@ import spinelab as sl
 from spinelab.model.model import system_of
 from spinelab.model.siting import MICROMOLAR
 from tests.doubtful import heard
-from tests.meshes import joined, random_sphere
+from tests.meshes import joined, random_sphere, revolved
 
 BALL = sl.shapes.sphere(faces=320)
 REGIONS = {
@@ -271,3 +271,40 @@ def test_a_model_prints_the_unit_of_each_rate():
     }
     for equation, unit in equations.items():
         assert f"rate 2 {unit}" in str(ball(species, [sl.Reaction(equation, rate=2)]))
+
+
+def straight_tube():
+    """Its rings are not staggered, so a plane along it can follow its edges."""
+    tube = revolved(np.full(6, 0.2), np.linspace(0, 0.5, 6), 48)
+    x, y, z = tube.vertices.T
+    turned = (x + 1j * y) * np.exp(-10j * z * np.pi / 48)
+    return sl.Surface(np.c_[turned.real, turned.imag, z], tube.faces)
+
+
+TUBE = straight_tube()
+
+
+@pytest.mark.parametrize("angle", [np.pi / 3, 2 * np.pi / 3])
+def test_a_region_ends_straight_across_an_opening(angle):
+    side = sl.HalfSpace((0.2 * np.cos(angle), 0, 0), (1, 0, 0))
+    model = sl.Model(TUBE, [inside("A", concentration=1)], regions={"side": side})
+    with heard() as texts:
+        counts = sl.Simulation(model).run(1).counts.sel(species="A")[0]
+    segment = (angle - np.sin(angle) * np.cos(angle)) / np.pi
+    share = float(counts.sel(region="side") / counts.sel(region="all"))
+    assert share == pytest.approx(segment, rel=0.015) and not texts
+
+
+def test_a_lid_that_is_a_guess_is_told():
+    """Two strips of a tube may stand for two slivers, or for the slab between them."""
+    strips = abs(TUBE.centroids[:, 0]) < 0.1
+    named = sl.Model(TUBE, [inside("A")], regions={"strips": strips})
+    used = sl.Model(TUBE, [inside("A", concentration=1, region=strips)])
+    for model, name in [(named, "the region 'strips'"), (used, "a region that acts on 'A'")]:
+        with heard() as texts:
+            sl.Simulation(model)
+        assert sum(text.startswith(f"{name} cuts the rim") for text in texts) == 1
+    with heard() as texts:
+        ringed = strips | (abs(TUBE.centroids[:, 2] - 0.25) > 0.15)
+        sl.Simulation(sl.Model(TUBE, [inside("A")], regions={"strips": ringed}))
+    assert not texts

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from spinelab.compute import Array
 from spinelab.errors import Doubts
 from spinelab.geometry.volume.cells import Cells
 
@@ -39,6 +40,17 @@ def volume_doubts(cells: Cells) -> Doubts:
             "smaller cell_size"
         )
     return doubts
+
+
+def lid_doubts(cells: Cells, name: str, faces: Array, limit: float) -> Doubts:
+    """`name` is how the user knows the region."""
+    if (share := cells.hull.guessed(faces)) <= limit or cells.is_flat(faces):
+        return {}
+    return {
+        f"lid of {name}": f"{name} cuts the rim of an opening, so its lid there is a guess, on "
+        f"which {min(share, 1):.0%} of its volume in the cytosol hangs; let it hold all of that "
+        "rim or none of it, or close the mesh"
+    }
 
 
 def _is_pinched(cells: Cells) -> bool:

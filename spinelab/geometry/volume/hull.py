@@ -9,7 +9,7 @@ from spinelab.compute import Array
 from spinelab.errors import InputError
 from spinelab.geometry.mesh import Mesh
 from spinelab.geometry.topology import components, facing_sides, graph
-from spinelab.geometry.volume.lids import Lids, lids_on, normals_of
+from spinelab.geometry.volume.lids import Lids, chords_of, lids_on, normals_of, volume_of
 from spinelab.geometry.volume.solid import Solid, contains, solid_of
 
 # The grid stands askew to every axis, so that no flat wall meets all its cells at one offset.
@@ -30,8 +30,9 @@ class Enclosure(NamedTuple):
     """The volume of a region."""
 
     plugs: Array  # the triangles of the surface's own lids that stand on its faces
+    chords: Lids  # add to those or take from them, so that they end straight across an opening
     lids: Lids  # across the rest of its outline
-    triangles: Array  # its faces and both of those
+    triangles: Array  # its faces and all of those
 
 
 class Hull:
@@ -91,13 +92,40 @@ class Hull:
         excess = np.linalg.norm(normals, axis=1).sum() - (normals * self.lids.normals).sum()
         return float(excess / self.areas.sum())
 
-    def enclosure(self, faces: Array) -> Enclosure:
+    def enclosure(self, faces: Array, contrary: bool = False) -> Enclosure:
+        """The middle of an opening goes with most of its rim, or with the rest if `contrary`."""
         plugs = faces[self.lids.owners]
-        corners = np.concatenate([self.corners[faces], self.lids.corners[plugs]])
-        sheets = np.r_[self.sheets[faces], self.sheets[self.lids.owners[plugs]]]
+        chords = self._chords(plugs, contrary)
+        corners = np.concatenate([self.corners[faces], self.lids.corners[plugs], chords.corners])
+        sheets = self.sheets[np.r_[np.flatnonzero(faces), self.lids.owners[plugs], chords.owners]]
         lids = lids_on(self.lids.points, corners, sheets)
         triangles = lids.points[np.concatenate([corners, lids.corners])]
-        return Enclosure(np.flatnonzero(plugs), lids, triangles)
+        return Enclosure(np.flatnonzero(plugs), chords, lids, triangles)
+
+    def guessed(self, faces: Array) -> float:
+        """The share of a region's volume that hangs on how the openings that it cuts are shut."""
+        faces = faces & self.walls & ~self.inner
+        plugs = faces[self.lids.owners]
+        if not len((chords := self._chords(plugs, False)).owners):
+            return 0.0
+        own, other = (volume_of(self.enclosure(faces, way).triangles) for way in (False, True))
+        # On a warped rim, the region's part of the lid is not the lid that it would get alone.
+        is_cut = np.isin(self.lids.corners[:, 2], chords.corners[:, 2])
+        corners = np.concatenate([self.lids.corners[plugs & is_cut], chords.corners])
+        alone = lids_on(self.lids.points, corners, corners[:, 2])
+        sliver = volume_of(alone.points[np.concatenate([corners, alone.corners])])
+        return (abs(own - other) + abs(sliver)) / max(abs(own), abs(other), abs(sliver), 1e-300)
+
+    def _chords(self, plugs: Array, contrary: bool) -> Lids:
+        """Where a rim is cut only twice, both ways give the same."""
+        points, fans, owners, normals = self.lids
+        lengths = np.linalg.norm(points[fans[:, 0]] - points[fans[:, 1]], axis=1)
+        apexes, first, lid = np.unique(fans[:, 2], return_index=True, return_inverse=True)
+        has_middle = ((np.bincount(lid, np.where(plugs, lengths, -lengths)) > 0) != contrary)[lid]
+        gaps, arcs = chords_of(fans[~plugs & has_middle]), chords_of(fans[plugs & ~has_middle])
+        corners = np.concatenate([gaps, arcs[:, [1, 0, 2]]])
+        beside = first[np.searchsorted(apexes, corners[:, 2])]
+        return Lids(points, corners, owners[beside], normals[beside])
 
     def _volumes(self) -> Array:
         lids = lids_on(self.points, self.corners, self.sheets)

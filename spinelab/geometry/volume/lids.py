@@ -46,6 +46,24 @@ def fans_on(points: Array, ends: Array, loop: Array) -> tuple[Array, Array]:
     return np.r_[points, apexes], np.c_[ends, len(points) + loop]
 
 
+def chords_of(fans: Array) -> Array:
+    """For each run of a fan's triangles short of the whole, one from its two ends to the apex."""
+    if not len(fans):
+        return fans
+    size = fans.max() + 1
+    used, ends = np.unique((fans[:, 2:] * size + fans[:, :2]).ravel(), return_inverse=True)
+    tails, heads = ends.reshape(-1, 2).T
+    order = np.argsort(components(graph(tails, heads, len(used))), kind="stable")
+    net = np.bincount(tails, minlength=len(used)) - np.bincount(heads, minlength=len(used))
+    first, last = (used[order].repeat((sign * net[order]).clip(0)) for sign in (1, -1))
+    return np.c_[first % size, last % size, first // size]
+
+
+def volume_of(triangles: Array) -> float:
+    """What closed triangles that face outward enclose."""
+    return float((normals_of(triangles) * triangles[:, 0]).sum() / 3)
+
+
 def normals_of(triangles: Array) -> Array:
     """As long as their triangles are large."""
     return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2

@@ -11,6 +11,7 @@ import numpy as np
 from spinelab.compute import Array, dot
 from spinelab.geometry.topology import components
 from spinelab.geometry.volume.cells import Cells
+from spinelab.geometry.volume.hull import Enclosure
 from spinelab.geometry.volume.lids import normals_of, sums
 from spinelab.geometry.volume.solid import contains, solid_of
 
@@ -24,6 +25,13 @@ class Shore(NamedTuple):
     missed: float  # the share of its boundary that lies in cells which are not drained
 
 
+class _Plugs(NamedTuple):
+    """The crumbs of the surface's own lids that lie within a region."""
+
+    crumbs: Array
+    normals: Array
+
+
 def shore_of(cells: Cells, faces: Array) -> Shore:
     return cells.mesh.recall("shores", (cells, faces.tobytes()), lambda: _shore(cells, faces), 8)
 
@@ -33,7 +41,7 @@ def _shore(cells: Cells, faces: Array) -> Shore:
 
     hull = cells.hull
     outer = faces & hull.walls & ~hull.inner
-    plugs = hull.enclosure(outer).plugs
+    plugs = _plugs(cells, hull.enclosure(outer))
     plugged = _plugged(cells, plugs)
     outer &= ~_shallow(cells, outer)
     shares, film = cells.shares(outer), cells.film(faces) + plugged
@@ -78,25 +86,41 @@ def _shallow(cells: Cells, faces: Array) -> Array:
     return shallow
 
 
-def _plugged(cells: Cells, plugs: Array) -> Array:
-    """The area on each cell of the lids that shut an opening within the region."""
-    if not len(plugs):
+def _plugs(cells: Cells, enclosure: Enclosure) -> _Plugs:
+    lids, chords = cells.hull.lids, enclosure.chords
+    own = np.isin(np.arange(len(lids.owners)), enclosure.plugs)
+    near = np.flatnonzero(own | np.isin(lids.corners[:, 2], chords.corners[:, 2]))
+    if not len(near):
+        return _Plugs(np.empty((0, 3, 3)), np.empty((0, 3)))
+    crumbs, parents = cells.tree.crumbs(lids.triangles[near])
+    parents, centres = near[parents], crumbs.mean(axis=1, keepdims=True)
+    cover = own[parents].astype(int)
+    for apex, chord, normal in zip(
+        chords.corners[:, 2], chords.triangles, chords.normals, strict=True
+    ):
+        sides = np.sign(np.cross(np.roll(chord, -1, axis=0) - chord, centres - chord) @ normal)
+        cover += np.trunc(sides.mean(axis=1)).astype(int) * (lids.corners[parents, 2] == apex)
+    return _Plugs(crumbs[cover > 0], lids.normals[parents[cover > 0]])
+
+
+def _plugged(cells: Cells, plugs: _Plugs) -> Array:
+    """Their area on each cell."""
+    crumbs, normals = plugs
+    if not len(crumbs):
         return np.zeros(len(cells))
-    lids = cells.hull.lids
-    crumbs, parents = cells.tree.crumbs(lids.triangles[plugs])
-    depth = 1e-3 * cells.sizes.min() * lids.normals[plugs][parents]
+    depth = 1e-3 * cells.sizes.min() * normals
     found = cells.cell_of(crumbs.mean(axis=1) - depth)
     areas = np.linalg.norm(normals_of(crumbs), axis=1)
     return np.bincount(found[found >= 0], areas[found >= 0], len(cells))
 
 
-def _boundary(cells: Cells, faces: Array, outer: Array, plugs: Array) -> tuple[Array, Array]:
+def _boundary(cells: Cells, faces: Array, outer: Array, plugs: _Plugs) -> tuple[Array, Array]:
     """Points where the free cytosol ends at the region's lids or faces, and the way into it."""
     hull = cells.hull
-    own, (_, lids, enclosure) = hull.points[hull.corners[faces]], hull.enclosure(outer)
-    triangles = np.concatenate([own, hull.lids.triangles[plugs], lids.triangles])
-    crumbs, parents = cells.tree.crumbs(triangles)
-    normals = np.concatenate([hull.inward[faces], -hull.lids.normals[plugs], lids.normals])[parents]
+    own, (*_, lids, enclosure) = hull.points[hull.corners[faces]], hull.enclosure(outer)
+    crumbs, parents = cells.tree.crumbs(np.concatenate([own, lids.triangles]))
+    normals = np.concatenate([hull.inward[faces], lids.normals])[parents]
+    crumbs, normals = np.r_[crumbs, plugs.crumbs], np.r_[normals, -plugs.normals]
     points = crumbs.mean(axis=1) + 1e-3 * cells.sizes.min() * normals
     is_free = contains(hull.solid, points)
     if outer.any():

@@ -67,8 +67,8 @@ def round_region(mesh: Mesh, hull: Hull, faces: Array, across: float) -> Wishes:
 
 def across_a_sink(mesh: Mesh, hull: Hull, faces: Array) -> float:
     """How many cells it wants to its half-width. A band absorbs at its lids, however thin it is."""
-    plugs, lids, _ = hull.enclosure(faces & hull.walls & ~hull.inner)
-    area = (normals_of(lids.triangles) * lids.normals).sum()
+    plugs, chords, lids, _ = hull.enclosure(faces & hull.walls & ~hull.inner)
+    area = sum((normals_of(each.triangles) * each.normals).sum() for each in (lids, chords))
     area += (normals_of(hull.lids.triangles[plugs]) * hull.lids.normals[plugs]).sum()
     if area < _BAND * mesh.areas[faces].sum():
         return _ACROSS_A_SINK
