@@ -1,7 +1,8 @@
 """Fluorescence recovery after photobleaching."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,7 +12,7 @@ from spinelab.compute import Array, check_memory
 from spinelab.engine.actions import drawn_from
 from spinelab.engine.history import History
 from spinelab.engine.state import State
-from spinelab.errors import Doubts, InputError, brief, warn_of, whole
+from spinelab.errors import BlowUpError, Doubts, InputError, brief, warn_of, whole
 from spinelab.geometry.surface import Region
 from spinelab.model.events import Bleach, Mark
 from spinelab.model.model import Model, system_of
@@ -26,6 +27,7 @@ from spinelab.studies.recovery_doubts import (
     rising,
     too_brief,
     too_small,
+    unrepeated,
     unsettled,
     yet_to_come,
 )
@@ -33,6 +35,7 @@ from spinelab.studies.steady import Rest, doubts_at, instability, rest_of
 from spinelab.studies.tagging import Tag, light_of, sites_of, tags_in, tracer_name, with_tracers
 
 _SPOT = "bleached spot"
+_AT_REST = 5e-4  # a half time has been seen to move 12 times as far as the fields
 
 
 def frap(
@@ -126,44 +129,72 @@ def _begun_at(rest: Rest, model: Model, seed: int) -> History:
     return history
 
 
+class _Course(NamedTuple):
+    """What followed one bleach."""
+
+    result: xr.Dataset
+    in_spot: Array  # bright or dark, by time and tag
+    first: Array  # the light before the bleach
+    late: Array  # and its mean over the last fifth
+    drift: float  # the most that any of the model's fields changed, as a share of its peak
+
+
 def _stepped(
     history: History, system: System, tags: list[Tag], region: Region, steps: int, sampled: bool
 ) -> tuple[xr.Dataset, Doubts]:
     settle = history.step
     history.apply(Mark(_SPOT, region))
-    spot = sites_of(system, tags).shares(faces := history.model.surface.mask(_SPOT))
+    spot = sites_of(system, tags).shares(history.model.surface.mask(_SPOT))
+    course = _watched(history, system, tags, spot, steps, sampled)
+    # The spot was judged before the run, with a cure that suits this function.
+    met = {key: text for key, text in history.new_doubts().items() if _SPOT not in key}
+    # A sampled count varies by about its root, times that of the tags which move together.
+    grain = sampled * max(system.made_of[host].count(unit) for host, unit in tags)
+    to_come = yet_to_come(system, tags, course.late, spot, grain, 0.9 * steps * system.dt)
+    doubts = unsettled(course.in_spot, grain, settle) or rising(
+        course.result.recovery.values, to_come
+    )
+    if not doubts and not sampled and course.drift > _AT_REST:
+        # The slightest drift can move a half time far, which only a later bleach shows.
+        with suppress(BlowUpError):
+            again = _watched(history, system, tags, spot, steps, sampled)
+            doubts = unrepeated(course.result, again.result, again.drift / course.drift, settle)
+    doubts |= carried(system, history.state, {host for host, _ in tags}) if sampled else {}
+    return course.result, met | doubts | blurred(system, course.first[0], spot)
 
+
+def _watched(
+    history: History, system: System, tags: list[Tag], spot: Array, steps: int, sampled: bool
+) -> _Course:
     def light() -> Array:
         return light_of(history.state, tags) if sampled else _traced(history.state, system, tags)
 
     def sums(amounts: Array) -> Array:
         return np.stack([(amounts * spot).sum(axis=-1), amounts.sum(axis=-1)], -1)
 
-    before = sums(first := light())[1].sum(axis=0)
+    # Tracers are set afresh by each bleach, so all of their species is bright before it.
+    start, before = history.state, sums(first := light())[1 if sampled else 0].sum(axis=0)
     if not before[0] > 0 or before[0] >= before[1] * (1 - 1e-12):
         raise InputError(NO_SPOT)
-    rates, kept = unmixed(history.state, tags, faces)
+    rates, kept = unmixed(start, tags, history.model.surface.mask(_SPOT))
     _bleach(history, system, tags, spot, sampled)
     rows, late, fifth = [sums(light())], 0 * light(), (steps + 1) // 5
     for step in range(steps):
-        history.advance(steps + settle + 1)
+        history.advance(steps + start.step + 1)
         rows.append(sums(amounts := light()))
         late = late + amounts / fifth if step >= steps - fifth else late
     course, times = np.array(rows), np.arange(steps + 1) * system.dt
     signal, everywhere = (course[:, 1].sum(axis=1) / before).T
     signal -= kept @ np.exp(-np.outer(rates, times)) / before[0]
     signal[0] = 0
-    recovery = signal / everywhere
-    # A sampled count varies by about its root, times that of the tags which move together.
-    grain = sampled * max(system.made_of[host].count(unit) for host, unit in tags)
-    doubts = unsettled(course[:, 0, :, 0], grain, settle) or rising(
-        recovery, yet_to_come(system, tags, late, spot, grain, 0.9 * times[-1])
-    )
-    doubts |= carried(system, history.state, {host for host, _ in tags}) if sampled else {}
-    doubts |= blurred(system, first[0], spot)
-    # The spot was judged before the run, with a cure that suits this function.
-    met = {key: text for key, text in history.new_doubts().items() if _SPOT not in key}
-    return _dataset(times, signal, recovery), met | doubts
+    result = _dataset(times, signal, signal / everywhere)
+    return _Course(result, course[:, 0, :, 0], first, late, _drift(system, start, history.state))
+
+
+def _drift(system: System, start: State, end: State) -> float:
+    names = [name for name in start.fields if name in system.places]
+    pairs = [np.array([start.fields[name], end.fields[name]]) for name in names]
+    return max((np.ptp(p, axis=0).max() / (abs(p).max() + 1e-300) for p in pairs), default=0.0)
 
 
 def _dataset(times: Array, signal: Array, recovery: Array) -> xr.Dataset:

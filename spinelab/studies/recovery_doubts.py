@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import xarray as xr
 from scipy import sparse
 
 from spinelab.chain.flaws import LIMIT, doubts_from
@@ -19,6 +20,9 @@ from spinelab.model.system import System
 from spinelab.studies.tagging import Tag, release_rate, stuck
 
 _FRAMES = 2  # before the half time, for it to be read off within 2%
+_NO_RECOVERY = 1e-6
+_SLOWEST = 0.9  # a drift that never slows counts for ten runs
+_SURE = 0.8  # of the limit, since the error is extrapolated
 _BLUR = 0.05  # of a spot; in tubes, half times were off by 3% or more only from 0.057 on
 
 
@@ -75,6 +79,27 @@ def unsettled(in_spot: Array, grain: int, settle: int) -> Doubts:
         "unsettled": "the model had not settled at the bleach: what the spot holds, bright or "
         f"dark, then changed by {size:.0%}, and the mobile fraction and half time can be off by "
         f"as much; give a larger settle, such as {2 * (settle + len(in_spot) - 1)}"
+    }
+
+
+def unrepeated(first: xr.Dataset, second: xr.Dataset, slowing: float, settle: int) -> Doubts:
+    """A second bleach, at the first one's end, should give the same figures.
+
+    The drift fell by the factor `slowing` between them, and is taken to go on falling so.
+    """
+    figures = np.array([[each.half_time, each.mobile_fraction] for each in (first, second)])
+    if not (figures[:, 1] > _NO_RECOVERY).all():
+        return {}
+    slowing = min(slowing, _SLOWEST)
+    move = abs(figures[0] / figures[1] - 1).max()
+    if (error := move / (1 - slowing)) <= _SURE * LIMIT:
+        return {}
+    runs = math.log(LIMIT / 4 / error) / math.log(max(slowing, 0.01))
+    return {
+        "unsettled": "the model had not settled at the bleach: a second one, at the end, moved "
+        f"the half time or the mobile fraction by {move:.1%}, and they can be off by {error:.0%}; "
+        f"give a larger settle, such as {settle + math.ceil(runs) * (first.sizes['time'] - 1)}, "
+        'or settle="steady"'
     }
 
 

@@ -1,5 +1,6 @@
 """Each constituent of a complex keeps its identity and its brightness."""
 
+import re
 import warnings
 from dataclasses import replace
 
@@ -79,6 +80,23 @@ def test_newly_made_molecules_are_bright_also_under_an_expression():
 def test_frap_notices_a_model_that_has_not_settled(sampled):
     with pytest.warns(sl.AccuracyWarning, match="had not settled.*larger settle"):
         sl.frap(trapping(), "psd", 200, sampled=sampled, seed=1)
+
+
+@pytest.mark.parametrize(("pace", "settle"), [(0.3, 80), (0.03, 800)])
+def test_frap_notices_a_partner_that_has_not_settled(pace, settle):
+    """The spot's content never changes, but the enzyme that turns it over is still rising to 1."""
+    species = [sl.Species(n, 0, density=d, kind="field") for n, d in [("A", 1), ("E", 0.5)]]
+    rates = {"E -> E + A": 1, "A + E -> E": 1, "-> E": pace, "E ->": pace}
+    model = sl.Model(even_sphere(1), species, [sl.Reaction(e, rate=r) for e, r in rates.items()])
+    spot = model.surface.mask(SPOT)
+    exact = np.log(2 - np.average(spot, weights=model.surface.areas))
+    with pytest.warns(sl.AccuracyWarning, match="had not settled") as told:
+        early = sl.frap(model, spot, 80, settle=settle, sampled=False)
+    assert early.half_time > 1.03 * exact
+    cure = int(re.search(r"such as (\d+)", str(told[0].message))[1])
+    with warnings.catch_warnings(action="error"):
+        late = sl.frap(model, spot, 80, settle=cure, sampled=False)
+    assert float(late.half_time) == pytest.approx(exact, rel=0.015)
 
 
 @pytest.mark.parametrize("seed", range(3))
