@@ -19,6 +19,10 @@ from spinelab.model.parts import Parameter, Phase, Reaction, Source, Species
 D = TypeVar("D", bound="Description")
 
 
+class Adopted(dict[str, Parameter]):
+    """Parameters that a model already holds. Its copies do not warn of them again."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Description:
     surface: Surface
@@ -55,7 +59,7 @@ class Description:
             raise InputError('cutoff applies only to scheme="published"')
         if not isinstance(self.parameters, Mapping) or not isinstance(self.regions, Mapping):
             raise InputError("parameters and regions must each be a table from names to values")
-        parameters = {}
+        parameters = Adopted()
         for key, given in self.parameters.items():
             with located(f"parameter {brief(key)}"):
                 named = given if isinstance(given, Parameter) else Parameter(given)

@@ -9,10 +9,11 @@ import numpy as np
 
 from spinelab.errors import InputError, positive
 from spinelab.model.checks import check_events, check_names
-from spinelab.model.description import Description
+from spinelab.model.description import Adopted, Description
 from spinelab.model.refinement import refined
 from spinelab.model.resolve import resolve
 from spinelab.model.settings import Setting, changed, find_settings
+from spinelab.model.strays import warn_of_strays
 from spinelab.model.summary import summary
 from spinelab.model.system import System
 
@@ -63,9 +64,12 @@ class Model(Description):
     """
 
     def __post_init__(self) -> None:
+        is_copy = isinstance(self.parameters, Adopted)
         super().__post_init__()
         check_names(self)
         check_events(self, self._system)
+        if not is_copy:
+            warn_of_strays(self)
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -10,7 +10,7 @@ from spinelab.geometry.surface import Surface, mesh_of
 from spinelab.geometry.volume.cells import hull_of
 from spinelab.geometry.volume.sizing import usual_size
 from spinelab.model.confines import Border, Clamp
-from spinelab.model.description import D, Description, keyed_parts, places_of
+from spinelab.model.description import Adopted, D, Description, keyed_parts, places_of
 from spinelab.model.entries import Part, Quantity, Value, quantities_of
 from spinelab.model.expression import names_in, parse
 from spinelab.model.parts import CYTOSOL, Phase, Reaction, Source, Species
@@ -47,15 +47,19 @@ class Setting:
     entry: str = ""  # the kind of entry it fills, such as "epsilon"
 
 
-def find_settings(model: Description) -> dict[str, Setting]:
+def shape_settings(model: Description) -> dict[str, Setting]:
     recipe = model.surface.origin.recipe if model.surface.origin else {}
     recipe = SPINE_SIZES | recipe if recipe.get("shape") == "spine" else recipe
-    # A parameter of the same name comes later, and takes a size's place.
-    found = {
+    return {
         key: Setting(float(recipe[key]), meaning, key)
         for key, meaning in SHAPE_QUANTITIES.items()
         if key in recipe and not isinstance(recipe[key], list)
     }
+
+
+def find_settings(model: Description) -> dict[str, Setting]:
+    # A parameter of the same name comes later, and takes a size's place.
+    found = shape_settings(model)
     if CYTOSOL in places_of(model).values():
         usual = usual_size(hull_of(mesh_of(model.surface)))
         meaning = replace(_CELL_SIZE, span=(float(f"{usual / 3:.1g}"), 2 * usual))
@@ -88,7 +92,7 @@ def find_settings(model: Description) -> dict[str, Setting]:
 
 def changed(model: D, values: Mapping[str, float]) -> D:
     settings = find_settings(model)
-    parameters, parts, shape, dt = dict(model.parameters), dict(keyed_parts(model)), {}, model.dt
+    parameters, parts, shape, dt = Adopted(model.parameters), dict(keyed_parts(model)), {}, model.dt
     cell_size = model.cell_size
     for key, value in values.items():
         if key not in settings:
