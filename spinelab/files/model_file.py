@@ -133,12 +133,30 @@ def _with_neck(surface: Surface) -> Surface:
     return surface.with_regions({"neck": head & (heights <= low)})
 
 
-def table_text(table: dict[str, Any]) -> str:
+def table_text(table: dict[str, Any], keep_order: bool = True) -> str:
     version = 2 if "refine" in table or "refined" in table.get("surface", ()) else 1
     version = 3 if _needs_three(table) else version
     parts = [*table.get("species", ()), *table.get("reactions", ())]
     version = 4 if any("place" in part for part in parts) else version
-    return tomli_w.dumps({"format_version": version, **table})
+    mixed = [key for key in ("parameters", "regions") if keep_order and _is_mixed(table.get(key))]
+    rest = {key: value for key, value in table.items() if key not in mixed}
+    sections = [f"[{key}]\n" + "".join(map(_line, table[key].items())) for key in mixed]
+    return "\n".join([tomli_w.dumps({"format_version": version, **rest}), *sections])
+
+
+def _is_mixed(section: dict[str, Any] | None) -> bool:
+    """Whether a bare value follows a table, which `tomli_w` would write after it."""
+    tables = [isinstance(value, dict) for value in (section or {}).values()]
+    return tables != sorted(tables)
+
+
+def _line(entry: tuple[str, Any]) -> str:
+    """An entry whose table, if it is one, is written inline."""
+    key, value = entry
+    if not isinstance(value, dict):
+        return tomli_w.dumps({key: value})
+    inline = ", ".join(_line(each).rstrip() for each in value.items())
+    return tomli_w.dumps({key: 0}).removesuffix("0\n") + f"{{ {inline} }}\n"
 
 
 def _needs_three(table: dict[str, Any]) -> bool:
@@ -155,11 +173,41 @@ def _needs_three(table: dict[str, Any]) -> bool:
 
 
 def model_text(
-    model: Model, folder: Path | None = None, surface: bool = True, refine: bool = False
+    model: Model,
+    folder: Path | None = None,
+    surface: bool = True,
+    refine: bool = False,
+    keep_order: bool = False,
 ) -> str:
-    """With a `folder`, a mesh file is named relative to it; without, the mesh is written in."""
+    """With a `folder`, a mesh file is named relative to it; without, the mesh is written in.
+
+    A text with its surface keeps the order of regions and parameters. One without does so only if
+    asked, since a sweep's folder knows its model by that text, letter for letter.
+    """
     table = to_plain(model)
     heading = {key: table.pop(key) for key in ("name", "description") if key in table}
     shape = {"surface": surface_table(model, folder)} if surface else {}
     heading |= {"refine": True} if refine else {}
-    return table_text(heading | shape | table)
+    if (keep_order := keep_order or surface) and model.regions:
+        table["regions"] = {name: table["regions"][name] for name in _region_order(model)}
+        if "vertices" in shape.get("surface", ()):
+            shape["surface"]["regions"] = _with_places_held(model, shape["surface"]["regions"])
+    return table_text(heading | shape | table, keep_order)
+
+
+def _region_order(model: Model) -> list[str]:
+    """The surface's order, unless that would change which region a name stands for."""
+    given, wanted = list(model.regions), [n for n in model.surface.regions if n in model.regions]
+    is_safe = all(
+        (given.index(rule) < given.index(name)) == (wanted.index(rule) < wanted.index(name))
+        for name, rule in model.regions.items()
+        if isinstance(rule, str) and rule in given
+    )
+    return wanted if is_safe else given
+
+
+def _with_places_held(model: Model, own: dict[str, Any]) -> dict[str, Any]:
+    """A mesh's regions, and those among them that the model has replaced."""
+    regions = model.surface.regions
+    names = list(regions)[: max(map(list(regions).index, own), default=-1) + 1]
+    return {name: own.get(name, np.flatnonzero(regions[name]).tolist()) for name in names}

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -142,3 +144,39 @@ def test_a_model_that_names_the_neck_of_a_spine_with_none_still_opens(tmp_path):
     with pytest.warns(sl.InputWarning, match="lowest quarter of the head"):
         surface = sl.load_model(tmp_path / "model.toml").surface
     assert surface.centroids[surface.mask("neck"), 2].max() == pytest.approx(0.15, abs=0.04)
+
+
+@pytest.mark.parametrize("has_recipe", [True, False])
+def test_regions_and_parameters_keep_their_order(tmp_path, has_recipe):
+    ball = sl.shapes.sphere(faces=80)
+    ball = ball if has_recipe else sl.Surface(ball.vertices, ball.faces)
+    top = sl.HalfSpace((0, 0, 0), (0, 0, 1))
+    ball = ball.with_regions({"replaced": top, "kept": ~ball.mask(top)})
+    regions = {"a cap": top, "twin": "a cap", "mask": ball.mask(top)}
+    regions["replaced"] = sl.HalfSpace((0, 0, 0), (1, 0, 0))
+    parameters = {"k": sl.Parameter(1, label='"k"'), "D": 0.1}
+    model = sl.Model(ball, [sl.Species("A", "k * D")], regions=regions, parameters=parameters)
+    sl.save_model(model, tmp_path / "model.toml")
+    again = sl.load_model(tmp_path / "model.toml")
+    assert again == model and list(again.parameters) == ["k", "D"]
+    assert list(again.surface.regions) == list(model.surface.regions)
+    assert (tmp_path / "model.toml").read_text().startswith("format_version = 1")
+
+
+@pytest.mark.parametrize("key", ["cell_size", "substeps", "cutoff"])
+def test_a_setting_among_the_parameters_is_told_once(tmp_path, key):
+    (file := tmp_path / "model.toml").write_text(f"{GOOD}\n[parameters]\n{key} = 2\nspare = 1")
+    with pytest.warns(sl.InputWarning, match=f"'{key}'.*above the first") as told:
+        model = sl.load_model(file).with_parameters(dt=0.2).continuum()
+    assert len(told) == 1 and model.parameters[key].value == 2
+    file.write_text(file.read_text().replace("rate = 0.5", f'rate = "1 / {key}"'))
+    with warnings.catch_warnings(action="error"):
+        sl.load_model(file)
+
+
+def test_a_time_step_or_a_size_among_the_parameters_names_its_place():
+    species = [sl.Species("A", 0.1)]
+    with pytest.raises(sl.InputError, match="'dt' is taken.*above the first"):
+        sl.Model(even_sphere(1), species, parameters={"dt": 0.1})
+    with pytest.warns(sl.InputWarning, match=r"'head_radius'.*under \[surface\]"):
+        sl.Model(sl.shapes.spine(faces=3000), species, parameters={"head_radius": 0.4})
