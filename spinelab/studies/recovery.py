@@ -52,7 +52,7 @@ def frap(
 
     It gives an `AccuracyWarning` if the spot is too small for the faces, if the model had not
     settled at the bleach, if the curve is still rising at the end, or if dt is too long to show
-    the half time.
+    the half time. Concentrations that still drift are bleached twice, to judge their settling.
 
     Args:
         model: The model to run.

@@ -87,7 +87,9 @@ def test_frap_notices_a_partner_that_has_not_settled(pace, settle):
     """The spot's content never changes, but the enzyme that turns it over is still rising to 1."""
     species = [sl.Species(n, 0, density=d, kind="field") for n, d in [("A", 1), ("E", 0.5)]]
     rates = {"E -> E + A": 1, "A + E -> E": 1, "-> E": pace, "E ->": pace}
-    model = sl.Model(even_sphere(1), species, [sl.Reaction(e, rate=r) for e, r in rates.items()])
+    model = sl.Model(
+        sl.shapes.square(faces=800), species, [sl.Reaction(e, rate=r) for e, r in rates.items()]
+    )
     spot = model.surface.mask(SPOT)
     exact = np.log(2 - np.average(spot, weights=model.surface.areas))
     with pytest.warns(sl.AccuracyWarning, match="had not settled") as told:

@@ -190,7 +190,7 @@ def test_tracks_on_one_of_two_unlike_sheets_are_told(random):
 
 
 def test_a_bare_sheet_beneath_the_tracks_changes_nothing(random):
-    """It lies under half of the ball. Were it taken to be covered too, D would be 7% lower."""
+    """It lies under half of the ball. Were it taken to be covered too, D would be 5% lower."""
     tracks, both = filmed(random, ball_paths()[..., :2]), over_a_sheet(1)
     alone = sl.fit_tracks(tracks, BALL).values["diffusion"]
     assert sl.fit_tracks(tracks, both).values["diffusion"] == pytest.approx(alone, rel=0.015)
