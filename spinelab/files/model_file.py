@@ -111,12 +111,24 @@ def parse_model(
             raise InputError('it has no [surface]; add one, with shape = "spine" for example')
         with located("[surface]"):
             surface = surface_from(dict(as_table(recipe)), folder)
+    if isinstance(table.get("regions"), dict):
+        table["regions"] = _defined_first(table["regions"], surface)
     try:
         return Parsed(model_from(deepcopy(table), surface), refine)
     except InputError as error:
         if "unknown region 'neck'" not in str(error) or not loaded_spine(surface):
             raise
     return Parsed(model_from(table, _with_neck(surface)), refine)
+
+
+def _defined_first(regions: dict[str, Any], surface: Surface) -> dict[str, Any]:
+    """A text that did not keep its order can have a name before the region that it stands for."""
+    early: dict[str, Any] = {}
+    late: dict[str, Any] = {}
+    for name, rule in regions.items():
+        waits = isinstance(rule, str) and rule in regions and rule not in early
+        (late if waits and rule not in surface.regions else early)[name] = rule
+    return early | late
 
 
 def _with_neck(surface: Surface) -> Surface:

@@ -180,3 +180,10 @@ def test_a_time_step_or_a_size_among_the_parameters_names_its_place():
         sl.Model(even_sphere(1), species, parameters={"dt": 0.1})
     with pytest.warns(sl.InputWarning, match=r"'head_radius'.*under \[surface\]"):
         sl.Model(sl.shapes.spine(faces=3000), species, parameters={"head_radius": 0.4})
+
+
+def test_a_name_may_come_before_the_region_that_it_stands_for(tmp_path):
+    regions = {"top": sl.HalfSpace((0, 0, 0), (0, 0, 1)), "twin": "top", "triplet": "twin"}
+    model = sl.Model(even_sphere(1), [sl.Species("A", 0.1, count=5)], regions=regions)
+    sl.Simulation(model).save(tmp_path / "run.nc")
+    assert list(sl.Simulation.load(tmp_path / "run.nc").model.surface.regions) == list(regions)
