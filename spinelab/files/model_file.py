@@ -89,7 +89,12 @@ def model_table(source: str) -> dict[str, Any]:
         hint += "; it has no-break spaces, which must be plain ones" * ("\u00a0" in source)
         raise InputError(f"it is not valid TOML: {error}{hint}") from None
     check_version("model", table.pop("format_version", 1), FORMAT_VERSION)
-    check_keys(table, [*MODEL_KEYS, "format_version", "refine"])
+    check_keys(table, keys := [*MODEL_KEYS, "format_version", "refine"])
+    parameters = table.get("parameters")
+    # A number of another name is a valid parameter, of which the model warns if it is unused.
+    for key, value in parameters.items() if isinstance(parameters, dict) else ():
+        if key == "dt" or (key in keys and isinstance(value, str | bool | list)):
+            raise InputError(f"[parameters] {key}: move this key above the first [table]")
     return table
 
 

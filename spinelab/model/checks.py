@@ -11,7 +11,6 @@ from spinelab.model.expression import FUNCTIONS
 from spinelab.model.parts import MEMBRANE, PHASE_FIELD, POOL
 from spinelab.model.resolve import check_entries, scope_of
 from spinelab.model.settings import changed, find_settings
-from spinelab.model.strays import cure_for
 from spinelab.model.system import System
 
 _RESERVED = {PHASE_FIELD, "phase", "pi", "dt", *FUNCTIONS, "neck_width", "area", "faces"}
@@ -23,8 +22,7 @@ def check_names(model: Description) -> None:
     names = [*model.parameters, *(key for key, _ in keyed_parts(model) if key != "phase")]
     for key in names + [s.name for s in model.species if s.name == "phase"]:
         if key in _RESERVED or names.count(key) > 1:
-            cure = cure_for(model, key) if key in model.parameters else ""
-            raise InputError(f"the name '{key}' is taken; choose another{cure and ', or, '}{cure}")
+            raise InputError(f"the name '{key}' is taken; choose another")
 
 
 def check_events(model: Description, system: System) -> None:

@@ -15,7 +15,7 @@ from spinelab.model.settings import shape_settings
 _MODEL_KEYS = {"format_version", "refine", *(entry.name for entry in fields(Description))}
 
 
-def cure_for(model: Description, key: str) -> str:
+def _cure_for(model: Description, key: str) -> str:
     """Where a setting of this name belongs, or nothing if there is none."""
     if key in _MODEL_KEYS:
         return (
@@ -29,7 +29,7 @@ def cure_for(model: Description, key: str) -> str:
 
 def warn_of_strays(model: Description) -> None:
     for key in model.parameters:
-        if (cure := cure_for(model, key)) and key not in _names_used(model):
+        if (cure := _cure_for(model, key)) and key not in _names_used(model):
             warnings.warn(
                 f"nothing uses the parameter '{key}', so it has no effect, and neither has a new "
                 f"value for it; {cure}",

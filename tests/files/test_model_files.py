@@ -174,10 +174,12 @@ def test_a_setting_among_the_parameters_is_told_once(tmp_path, key):
         sl.load_model(file)
 
 
-def test_a_time_step_or_a_size_among_the_parameters_names_its_place():
-    species = [sl.Species("A", 0.1)]
-    with pytest.raises(sl.InputError, match="'dt' is taken.*above the first"):
-        sl.Model(even_sphere(1), species, parameters={"dt": 0.1})
+def test_a_time_step_or_a_size_among_the_parameters_names_its_place(tmp_path):
+    species, file = [sl.Species("A", 0.1)], tmp_path / "model.toml"
+    for line in ("dt = 0.1", "refine = true", 'scheme = "published"'):
+        file.write_text(f"{GOOD}\n[parameters]\n{line}")
+        with pytest.raises(sl.InputError, match="above the first"):
+            sl.load_model(file)
     with pytest.warns(sl.InputWarning, match=r"'head_radius'.*under \[surface\]"):
         sl.Model(sl.shapes.spine(faces=3000), species, parameters={"head_radius": 0.4})
 
