@@ -22,6 +22,11 @@ def run_smoldyn(python, membrane, names, lines, box, command):
     return run
 
 
+def quickest(attempt):
+    """Smoldyn's time varies by a factor of three on a shared machine, so it gets its best."""
+    return min((attempt() for _ in range(3)), key=lambda run: run.steps)
+
+
 def race(work, model, their_time, wanted=None):
     # Made beforehand, as Smoldyn's set-up is not counted either.
     fresh = iter([sl.Simulation(model, seed) for seed in range(8)])
@@ -55,7 +60,7 @@ def walking(python, work, surface, on_triangles=True, wanted=None):
     heights = surface.centroids[ends, 2].mean(), from_top.output[4]
     # z spreads by 0.35, so 0.01 is four standard errors.
     assert np.allclose(heights, np.exp(-2 * D * DURATION), rtol=0, atol=0.01), heights
-    run = theirs("all all")
+    run = quickest(lambda: theirs("all all"))
     race(work, sl.Model(surface, [sl.Species("A", D, count=WALKERS)], dt=DT), run.steps, wanted)
     return run.setup
 
@@ -66,7 +71,7 @@ def reacting(python, work, surface, on_triangles=True):
     # "accuracy 1" looks for partners in a molecule's own box only, and so misses about 2%.
     lines += [*smoldyn.binding("A(up) + B(up) -> C(up)", RATE, DT, "r1"), "accuracy 1"]
     membrane = smoldyn.triangles(surface) if on_triangles else smoldyn.exact_sphere(1)
-    run = run_smoldyn(python, membrane, "ABC", lines, 0.14, "molcount")
+    run = quickest(lambda: run_smoldyn(python, membrane, "ABC", lines, 0.14, "molcount"))
     species = [sl.Species(name, D, count=(name != "C") * half) for name in "ABC"]
     model = sl.Model(surface, species, [sl.Reaction("A + B -> C", rate=RATE, radius=0.02)], dt=DT)
     made = int(sl.Simulation(model, 1).run(STEPS).counts[-1, 2, 0]), run.output[3]

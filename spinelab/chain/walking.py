@@ -10,7 +10,7 @@ from spinelab.chain.hops import Hops
 from spinelab.compute import NONE, Array, in_parallel, inlined, inner, kernel
 
 # This many walkers hop in turn, so that their cache misses overlap.
-_BATCH = 512
+_BATCH = 1024
 
 
 def walk(

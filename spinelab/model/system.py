@@ -171,11 +171,15 @@ class System:
             return 1 / (MICROMOLAR * self.cells.within(channel.allowed).sum())
         return 1 / (self.mesh.areas[channel.allowed].sum() or np.inf)
 
-    @cached_property
+    @property
     def on_the_membrane(self) -> "System":
         """The same without the cytosol and the pools, for judging the faces."""
-        if not (hidden := self.cytosolic + self.pools):
-            return self
+        # A system that cached itself would keep its mesh until Python's collector came.
+        return self._without_the_interior if self.cytosolic or self.pools else self
+
+    @cached_property
+    def _without_the_interior(self) -> "System":
+        hidden = self.cytosolic + self.pools
         levels = {each.name: each.concentration or each.amount or 1.0 for each in self.species}
         levels |= {n: self.species[self.index(n)].concentration or 1.0 for n in self.cytosolic}
         channels = []

@@ -56,7 +56,7 @@ def _in_processes(work: Callable[[Any], Any], jobs: Sequence[Any], workers: int)
 
 
 def _tidily(work: Callable[[Any], Any], job: Any) -> Any:
-    """A mesh and its matrices refer to each other, so those of earlier jobs would pile up."""
+    """A mesh and its cells refer to each other, so those of earlier jobs would pile up."""
     start, result = time.monotonic(), work(job)
     if time.monotonic() - start > _LONG_JOB:
         gc.collect()

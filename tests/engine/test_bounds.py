@@ -1,9 +1,11 @@
 """A step takes bounded memory, can be interrupted, and is refused if it cannot fit."""
 
+import gc
 import signal
 import subprocess
 import time
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ import spinelab as sl
 from spinelab import compute
 from spinelab.cli.main import main
 from spinelab.engine import allen_cahn, by_rate, pairs, reactions
+from spinelab.geometry.surface import mesh_of
 from spinelab.simulation import history_of
 from tests.processes import started
 
@@ -87,6 +90,22 @@ def test_cutting_kernels_short_changes_no_bit(monkeypatch):
     monkeypatch.setattr(compute, "WORK_AT_ONCE", 5000)
     monkeypatch.setattr(allen_cahn, "WORK_AT_ONCE", 1)
     assert outcome() == whole
+
+
+def test_a_mesh_goes_with_its_last_run_without_the_collector():
+    def run():
+        spine = sl.shapes.spine(faces=3000)
+        surface = sl.Surface(spine.vertices, spine.faces, spine.regions)
+        sl.Simulation(sl.presets.spine_phase(surface=surface, count=50), 1).run(2)
+        sl.Chain(surface, 0.1).first_passage_time("dendrite")
+        return weakref.ref(mesh_of(surface))
+
+    run()  # the compiler's frames can hold on to the first
+    gc.disable()
+    try:
+        assert run()() is None
+    finally:
+        gc.enable()
 
 
 _ENDLESS = {

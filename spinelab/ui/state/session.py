@@ -190,7 +190,7 @@ class Session:
         before = mesh_of(self.model.surface)
         self.runs = begun(models, self.seed, self.runs, self.given)
         if mesh_of(self.model.surface) is not before:
-            # A mesh and its matrices refer to each other, and Python would let dozens pile up.
+            # A mesh and its cells refer to each other, and Python would let dozens pile up.
             gc.collect()
 
     def settle_look(self) -> None:
