@@ -186,11 +186,18 @@ def _events(dataset: xr.Dataset, processes: list[str]) -> tuple[Array, dict[str,
     return counted, {name: float(so_far[name]) for name in processes}
 
 
-def _surface(dataset: xr.Dataset) -> Surface:
-    names, masks = dataset["surface_region"].values.tolist(), dataset["in_surface_region"].values
-    surface = Surface(
-        dataset["vertices"].values, dataset["faces"].values, dict(zip(names, masks, strict=True))
+def _regions(dataset: xr.Dataset) -> dict[str, Array]:
+    """The surface's own. One among them that the model has replaced holds its place."""
+    own, every = (
+        dict(zip(dataset[names].values.tolist(), dataset[f"in_{names}"].values, strict=True))
+        for names in ("surface_region", "region")
     )
+    last = max((place for place, name in enumerate(every) if name in own), default=0)
+    return dict(list(every.items())[1 : last + 1]) | own
+
+
+def _surface(dataset: xr.Dataset) -> Surface:
+    surface = Surface(dataset["vertices"].values, dataset["faces"].values, _regions(dataset))
     provenance = json.loads(dataset.attrs["surface"])
     surface.source_faces = dataset["source_faces"].values.astype(np.int64)
     surface.source_count = whole("source_count", provenance["source_count"])

@@ -162,7 +162,8 @@ def test_regions_and_parameters_keep_their_order(tmp_path, has_recipe):
     assert list(again.surface.regions) == list(model.surface.regions)
     assert (tmp_path / "model.toml").read_text().startswith("format_version = 1")
     sl.Simulation(model, 1).save(tmp_path / "run.nc")
-    assert list(sl.Simulation.load(tmp_path / "run.nc").model.regions) == list(model.regions)
+    loaded = sl.Simulation.load(tmp_path / "run.nc")
+    assert list(loaded.series.region.values) == ["all", *model.surface.regions]
 
 
 @pytest.mark.parametrize("key", ["cell_size", "substeps", "cutoff"])
