@@ -19,14 +19,14 @@ def beside_lapy():
     """Both sides start from arrays of vertices and faces, with nothing kept from before."""
     from lapy import Solver, TriaMesh
 
-    sphere, coarse = (sl.shapes.sphere(area=4 * np.pi, faces=count) for count in (20_480, 5120))
+    sphere = sl.shapes.sphere(area=4 * np.pi, faces=20_480)
     vertices, faces = np.array(sphere.vertices), np.array(sphere.faces)
 
     def beyond(points, angle):
         return points[:, 2] <= np.cos(angle) * np.linalg.norm(points, axis=1)
 
-    def ours(angle=np.pi / 2, mesh=sphere):
-        surface = sl.Surface(mesh.vertices, mesh.faces)
+    def ours(angle=np.pi / 2):
+        surface = sl.Surface(vertices, faces)
         return sl.Chain(surface, D).first_passage_time(beyond(surface.centroids, angle))
 
     def lapy(fixed):
@@ -36,16 +36,17 @@ def beside_lapy():
     def by_vertices(angle=np.pi / 2):
         return lapy(np.flatnonzero(beyond(vertices, angle)))
 
-    def by_faces(angle):
-        return lapy(np.unique(faces[beyond(sphere.centroids, angle)]))
+    def by_faces(angle, least):
+        """The vertices with so many of the target's faces."""
+        touched = np.bincount(faces[beyond(sphere.centroids, angle)].ravel())
+        return lapy(np.flatnonzero(touched >= least))
 
     def error(solve):
         angles = np.radians(np.arange(40, 161, 10))
         exact = -2 / D * np.log(np.cos(angles / 2))
         return np.mean(abs([solve(angle).max() for angle in angles] / exact - 1))
 
-    ours_coarse = partial(ours, mesh=coarse)
-    one, quick, theirs = on_one_core(ours, ours_coarse, by_vertices)
+    one, theirs = on_one_core(ours, by_vertices)
     race_row(
         "First passage, with set-up",
         one,
@@ -55,12 +56,9 @@ def beside_lapy():
         "1×",
         theirs,
     )
-    mine, best = error(ours), min(error(by_vertices), error(by_faces))
+    markings = [by_vertices, *(partial(by_faces, least=least) for least in (1, 2, 3))]
+    mine, best = error(ours), min(map(error, markings))
     row("Its mean error over 13 latitudes", f"{mine:.2%}; LaPy {best:.2%}", "smaller", mine < best)
-    row(
-        "Ours on a quarter of the faces",
-        f"One core **{theirs / quick:.2f}×** ({quick:.3f} s); error {error(ours_coarse):.2%}",
-    )
 
 
 def beside_a_product():

@@ -10,7 +10,7 @@ from spinelab.chain.hops import Rows, row_sums, rows_of
 from spinelab.compute import Array, dot, in_parallel, kernel
 from spinelab.errors import InputError
 
-_TOLERANCE, _MOST_ITERATIONS = 1e-9, 2000
+_TOLERANCE, _ON_A_FACE, _MOST_ITERATIONS = 1e-9, 1e-6, 2000
 
 
 def stopped_sum(flows: sparse.csr_array, leak: Array, load: Array) -> Array:
@@ -44,15 +44,28 @@ def _solve(rows: Rows, diagonal: Array, leak: Array, load: Array) -> Array:
     values, direction, image = np.zeros((3, len(leak)))
     # Scaled by the diagonal, the residual weighs wells and barriers more evenly.
     residual, goal, before = load.copy(), _TOLERANCE**2 * dot(load, load / diagonal), 1.0
+    unit = abs(load / diagonal).max()
+
+    def product(vector: Array) -> Array:
+        in_parallel(_product, len(leak), len(rows.flows) / 2, rows, leak, vector, image)
+        return image
+
+    def holds_on_each_face(residual: Array) -> bool:
+        """Faces high up a potential weigh too little to show in a sum."""
+        return bool((abs(residual) <= _ON_A_FACE * diagonal * (abs(values) + unit)).all())
+
     for _ in range(_MOST_ITERATIONS):
         step = residual / diagonal
-        if dot(residual, step) <= goal:
-            return values
+        if dot(residual, step) <= goal and holds_on_each_face(residual):
+            if holds_on_each_face((load - product(values)) / 10):
+                return values
+            break
         step += coarse.solve(np.bincount(cluster, residual))[cluster]
         now = dot(residual, step)
         direction, before = step + now / before * direction, now
-        in_parallel(_product, len(leak), len(rows.flows) / 2, rows, leak, direction, image)
-        length = now / dot(direction, image)
+        if not min(stiffness := dot(direction, product(direction)), now) > 0:
+            break
+        length = now / stiffness
         values += length * direction
         residual -= length * image
     raise InputError(

@@ -48,7 +48,9 @@ class Description:
     def __post_init__(self) -> None:
         for key, value in self._tidied().items():
             object.__setattr__(self, key, value)
-        object.__setattr__(self, "surface", self.surface.with_regions(self.regions))
+        surface, regions = _before_replacing(self.surface, self.regions)
+        object.__setattr__(self, "regions", regions)
+        object.__setattr__(self, "surface", surface.with_regions(regions))
 
     def _tidied(self) -> dict[str, Any]:
         if not isinstance(self.surface, Surface):
@@ -111,6 +113,25 @@ def marked(model: D, mark: Mark) -> D:
     """The mark turns from an event into a region."""
     events = [event for event in model.events if event is not mark]
     return replace(model, regions={**model.regions, mark.name: mark.region}, events=events)
+
+
+def _before_replacing(
+    surface: Surface, regions: Mapping[str, Region]
+) -> tuple[Surface, dict[str, Region]]:
+    """A name for a region that is then replaced must keep its faces in a model's copies too.
+
+    The shape's own region is put back for it, so that it follows the shape. Any other is pinned.
+    """
+    own, names = surface.origin.regions if surface.origin else {}, list(regions)
+    restored, pinned = {}, dict(regions)
+    for place, (name, rule) in enumerate(regions.items()):
+        if isinstance(rule, str) and rule in surface.regions and rule in names[place + 1 :]:
+            masks = (surface.regions.get(key, ()) for key in (rule, name))
+            if rule in own and any(np.array_equal(own[rule], mask) for mask in masks):
+                restored[rule] = own[rule]
+            else:
+                pinned[name] = as_rule(selector_of(surface, rule) or surface.mask(rule))
+    return surface.with_regions(restored) if restored else surface, pinned
 
 
 def _all_of(name: str, kind: Any, items: Any) -> tuple[Any, ...]:

@@ -21,7 +21,7 @@ from spinelab.studies.tagging import Tag, release_rate, stuck
 
 _FRAMES = 2  # before the half time, for it to be read off within 2%
 _NO_RECOVERY = 1e-6
-_SLOWEST = 0.9  # a drift that never slows counts for ten runs
+_SLOWEST = 0.99  # a drift that never slows counts for a hundred runs
 _SURE = 0.8  # of the limit, since the error is extrapolated
 _BLUR = 0.05  # of a spot; in tubes, half times were off by 3% or more only from 0.057 on
 

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import spinelab as sl
+from spinelab.chain.terrain import Terrain, hops_on
+from spinelab.geometry.surface import mesh_of
 from tests.meshes import (
     SPHERES,
     close_sheets,
@@ -129,3 +131,15 @@ def test_the_published_scheme_has_the_faults_that_the_docs_name():
         for scheme in ("published", "balanced")
     )
     assert 1.03 < published / balanced < 1.08
+
+
+@pytest.mark.parametrize("depth", [60, 250])
+def test_faces_high_up_a_potential_are_solved_as_well_as_the_rest(depth):
+    sphere = sl.shapes.sphere(faces=320)
+    height = (heights(sphere) + 1) / 2
+    energy, target = depth * height, height < 0.15
+    hops = hops_on(mesh_of(sphere), Terrain(energy, target=target))
+    rates = (np.diag(hops.leaving) - hops.flows.toarray())[~target][:, ~target]
+    exact = np.linalg.solve(rates, sphere.areas[~target] / 0.05)
+    times = sl.Chain(sphere, 0.05, potential=energy).first_passage_time(target)
+    assert times[~target] == pytest.approx(exact, rel=1e-3)
