@@ -55,25 +55,38 @@ def peak_memory():
     return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
 
 
-def measure(faces, count):
-    """Peak memory of a run, and the time of a hop, of a face's step and of a protein's step."""
+def measure(faces):
+    """Peak memory of a run, and the time of a hop and of a face's step."""
     # What Python and the kernels take is the same at any size, and would hide the growth.
     with warnings.catch_warnings(action="ignore", category=sl.AccuracyWarning):
         tiny = sl.presets.spine_phase(surface=sl.shapes.spine(faces=2000), count=10)
         sl.Simulation(tiny, 1).run(1)
     idle = peak_memory()
     spine = sl.shapes.spine(faces=faces)
-    simulation = sl.Simulation(sl.presets.spine_phase(surface=spine, count=count), 1)
+    simulation = sl.Simulation(sl.presets.spine_phase(surface=spine), 1)
     step = on_one_core(lambda: simulation.run(100), rounds=2)[0] / 100
     peak = peak_memory()
     chain, walkers = (
         sl.Chain(spine, epsilon=0.1),
-        np.random.default_rng(1).integers(len(spine.faces), size=2 * count),
+        np.random.default_rng(1).integers(len(spine.faces), size=2000),
     )
     hops = 50 * 0.1**2 / 4 * hops_on(mesh_of(spine), Terrain()).mean_rate
     hop = on_one_core(lambda: chain.walk(walkers, 50, seed=1))[0] / (len(walkers) * hops)
-    times = {"hop": hop, "face": step / len(spine.faces), "protein": step / count}
-    return {"memory": peak, "growth": peak - idle, **times}
+    return {"memory": peak, "growth": peak - idle, "hop": hop, "face": step / len(spine.faces)}
+
+
+def measure_proteins(count):
+    """The same for particles that walk and bind. With no phase, they are most of the work."""
+
+    def simulation(count):
+        species = [sl.Species(name, 0.025, count=(name != "C") * count // 2) for name in "ABC"]
+        binding = sl.Reaction("A + B <-> C", rate=10 / count, back_rate=0.1)
+        return sl.Simulation(sl.Model(sl.shapes.spine(), species, [binding]), 1)
+
+    simulation(1000).run(2)
+    idle, crowd = peak_memory(), simulation(count)
+    (time,) = on_one_core(lambda: crowd.run(5), rounds=2)
+    return {"growth": peak_memory() - idle, "protein": time / count}
 
 
 def measure_cytosol(cell_size):
@@ -93,22 +106,29 @@ def growth():
         code = f"from benchmarks.scaling import *; print(json.dumps({work.__name__}(*{size})))"
         return json.loads(subprocess.check_output([sys.executable, "-c", code]))
 
-    usual = measured(measure, 29_000, 1000)
+    usual = measured(measure, 29_000)
     row(
         "Memory of the usual run",
         f"{usual['memory'] / 1e6:.0f} MB",
         "500 MB",
         usual["memory"] < 500e6,
     )
-    for unit, size in (("face", (290_000, 1000)), ("protein", (29_000, 10_000))):
-        larger = measured(measure, *size)
-        memory, hop, each = (larger[key] / usual[key] for key in ("growth", "hop", unit))
-        row(
-            f"Ten times the {unit}s",
-            f"memory {memory:.1f}×; time a hop {hop:.1f}×; time a {unit} {each:.1f}×",
-            "12×; 2×; 2×",
-            memory <= 12 and max(hop, each) <= 2,
-        )
+    larger = measured(measure, 290_000)
+    memory, hop, each = (larger[key] / usual[key] for key in ("growth", "hop", "face"))
+    row(
+        "Ten times the faces",
+        f"memory {memory:.1f}×; time a face {each:.1f}×; time a hop {hop:.1f}×",
+        "12×; 2×; 2×",
+        memory <= 12 and max(hop, each) <= 2,
+    )
+    usual, larger = (measured(measure_proteins, count) for count in (200_000, 2_000_000))
+    memory, each = (larger[key] / usual[key] for key in ("growth", "protein"))
+    row(
+        "Ten times the proteins",
+        f"memory {memory:.1f}×; time a protein {each:.1f}×",
+        "12×; 2×",
+        memory <= 12 and each <= 2,
+    )
     usual, larger = (measured(measure_cytosol, size) for size in (0.13, 0.0565))
     memory, each = (larger[key] / usual[key] for key in ("growth", "cell"))
     row(

@@ -65,8 +65,8 @@ class PhaseField:
         if self.grip and pieces == 1:
             # A protein with no exposure has only q = −1 in reach, and changes nothing.
             alpha3 = alpha3 * (exposure[faces] > 0)
-        half = self.source(faces, alpha3, cloud)
-        np.expm1(np.multiply(half, -dt / 2, out=half), out=half)
+        half = self.source(faces, alpha3, cloud) * (-dt / 2)
+        np.expm1(half, out=half)
         for _ in range(pieces):
             q = _drain(evolve(self.blocks, _drain(q, half), self.diffusion, self.rho, dt), half)
         return q

@@ -49,3 +49,20 @@ def test_a_refused_change_changes_nothing():
         with pytest.raises(ValueError):
             simulation.set(values)
     assert not simulation.changes and simulation.model.settings["alpha3"] == 1
+
+
+@pytest.mark.parametrize("has_recipe", [True, False])
+def test_a_name_for_a_replaced_region_keeps_its_faces_in_copies(has_recipe, tmp_path):
+    spine = sl.shapes.spine(faces=2000)
+    spine = spine if has_recipe else sl.Surface(spine.vertices, spine.faces, spine.regions)
+    regions = {"whole": "head", "head": sl.Patch((0, 0, 3.4), 0.3)}
+    model = sl.Model(spine, [sl.Species("A", 0.1, count=5)], regions=regions)
+    sl.save_model(model, tmp_path / "model.toml")
+    sl.Simulation(model, 1).save(tmp_path / "run.nc")
+    stored = sl.load_model(tmp_path / "model.toml"), sl.Simulation.load(tmp_path / "run.nc").model
+    for each in (model, model.with_parameters(dt=0.2).continuum(), *stored):
+        assert np.array_equal(each.surface.mask("whole"), spine.mask("head"))
+        assert np.array_equal(each.surface.mask("head"), spine.mask(regions["head"]))
+    if has_recipe:
+        wider = model.with_parameters(neck_width=0.5).surface
+        assert np.array_equal(wider.mask("whole"), sl.shapes.spine(0.5, faces=2000).mask("head"))

@@ -126,3 +126,12 @@ def test_tracks_are_brownian_or_say_that_they_are_not():
         squares = (steps(3200) ** 2).sum(axis=1) / (4 * 0.01 * 0.02)
     assert squares.mean() == pytest.approx(1, rel=0.03)
     assert stats.kstest(squares, "expon").statistic < 0.03
+
+
+def test_frap_notices_a_drift_that_hardly_slows():
+    species = [sl.Species(n, 0, density=d, kind="field") for n, d in [("A", 1), ("E", 0.9)]]
+    rates = {"E -> E + A": 1, "A + E -> E": 1, "-> E": 0.002, "E ->": 0.002}
+    reactions = [sl.Reaction(equation, rate=rate) for equation, rate in rates.items()]
+    model = sl.Model(sl.shapes.square(faces=800), species, reactions)
+    with pytest.warns(sl.AccuracyWarning, match="had not settled"):
+        sl.frap(model, SPOT, 80, settle=10, sampled=False)

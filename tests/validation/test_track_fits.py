@@ -104,3 +104,19 @@ def test_intervals_cover_the_truth(surface, paths):
         assert ((low <= value) & (value <= high)).sum() >= 87
         assert np.median(high - low) < 5.5 * np.std([fit.values[name] for fit in fits])
     assert sum(bool(fit.warnings) for fit in fits) <= 5
+
+
+@pytest.mark.parametrize("view", [None, "z"])
+def test_a_psd_on_a_head_whose_dendrite_is_bare(agrees, view):
+    """From above, the PSD hides the head's underside, and only a guess tells the two apart."""
+    spine = sl.shapes.spine().with_regions({"psd": sl.Patch((0, 0, 3.4), 0.4)})
+    psd = {"diffusion_in": {"psd": 0.04}, "energy_in": {"psd": -1}}
+    model = sl.Model(spine, [sl.Species("R", 0.1, count=8000, region="head", **psd)], dt=0.04)
+    (simulation := sl.Simulation(model, 1)).run(40)
+    tracks = sl.track(simulation, 10, view=view, localisation_error=0.02)
+    fit = sl.fit_tracks(tracks, spine, regions=["psd"])
+    if view:
+        assert any("lies over membrane with another D" in text for text in fit.warnings)
+    else:
+        truth = {"diffusion_in_psd": 0.04, "diffusion_elsewhere": 0.1}
+        compare(agrees, "a PSD on a head whose dendrite is bare", fit, truth)

@@ -13,6 +13,7 @@ from spinelab.studies.fitting.track_steps import Steps
 from spinelab.studies.fitting.track_surface import Placed
 
 _CORRECTED = 0.1  # of D; a correction of 14% left 2%
+_COVER_ERROR = 0.1  # of a hidden sheet's leverage, as seen with a PSD from above
 
 
 def surface_doubts(steps: Steps, placed: Placed) -> Doubts:
@@ -53,6 +54,18 @@ def sheet_doubts(evenly: Array, estimate: Estimate) -> Doubts:
         f"each is on; a guess at that moved D by {change:.0%}, and can be off by a part of it; "
         "check that tracks and surface are aligned, name the crowded parts in regions=, or "
         "give z"
+    }
+
+
+def hidden_doubts(names: list[str], leverage: Array) -> Doubts:
+    """Where zones lie over one another in the image, only the fitted cover tells them apart."""
+    worst = int(np.argmax(leverage))
+    if (error := _COVER_ERROR * leverage[worst]) <= LIMIT:
+        return {}
+    return {
+        "hidden sheets": "in the image, a region lies over membrane with another D, which the "
+        f"tracks cover unevenly, so {names[worst]} can be off by {error:.0%} or more; give z, or "
+        "choose a view in which it stands clear"
     }
 
 

@@ -14,6 +14,7 @@ from spinelab.studies.fitting.track_surface import Placed
 
 _PASSES = 4
 _LEAST_DENSITY = 1e-3
+_UNEVEN = 0.3  # kT; a well that was misjudged by 0.5 moved D by 4%
 
 
 class Zones:
@@ -32,6 +33,7 @@ class Zones:
         self.areas = np.column_stack(
             [vertex_sums(stage.mesh, stage.mesh.areas * m) for m in inside]
         )
+        self.inside = self.areas / self.areas.sum(axis=1, keepdims=True)
         self.density, self.shares = self._crowding()
         self.smoother, self.cover = placed.spread, np.ones(len(self.areas))
         self.evenly = placed.evenly  # each D, if the tracks covered each zone evenly
@@ -54,11 +56,47 @@ class Zones:
             self.origins = Origins(self.stage, steps.points, variances)
             self.density, self.shares = self._crowding()
         self.evenly = start
-        if steps.dimensions == 2 and (cover := self._cover(start)) is not None:
-            self.cover = cover
+        if self._allow_for_uneven_zones(start):
+            weights = self._away_from_borders(start)
             estimate = matched(steps, weights, self._motion, start, variance)
         influence = estimate.influence + self._through_density(estimate, weights)
         return replace(estimate, influence=influence)
+
+    def leverage(self, diffusion: Array) -> Array:
+        """The share of each D that hangs on a fitted cover, through the sheets of other zones."""
+        if (self.cover == 1).all():
+            return np.zeros(len(diffusion))
+        masses = self._spread(diffusion, self.density).masses * self.cover
+        mix = self._away_from_borders(diffusion).T @ self.origins.mean(masses, self.inside)
+        gaps = abs(diffusion / diffusion[:, None] - 1)
+        return (mix * gaps).sum(axis=1) / mix.diagonal()
+
+    def _allow_for_uneven_zones(self, diffusion: Array) -> bool:
+        """Fit the cover, and the densities that meet at the borders. Says whether that mattered."""
+        changed = False
+        for _ in range(_PASSES):
+            if self.steps.dimensions == 2 and (cover := self._cover(diffusion)) is not None:
+                self.cover, changed = cover, True
+            density, margins = self._beside_borders(diffusion)
+            moves = np.log(density / self.density)
+            if np.ptp(moves) < max(_UNEVEN, margins.sum()) * (0.25 if changed else 1):
+                break
+            self.density, changed = density, True
+        return changed
+
+    def _beside_borders(self, diffusion: Array) -> tuple[Array, Array]:
+        """Each zone's density there, and its relative margin.
+
+        A well's depth shows in the step at its border, which a zone's bare parts must not dilute.
+        """
+        inside = self.inside
+        near = (1 - self.smoother.smoothed(inside)).clip(0) * (inside == 1) + 1e-6 * inside
+        visits = self.origins.visits(self._spread(diffusion, self.density).masses * self.cover)
+        visits *= self.origins.found.sum() / visits.sum()
+        counts = visits @ near
+        density = counts / (self.areas * near).sum(axis=0)
+        margins = 4 * np.sqrt(visits @ near**2) / (counts + 1e-300)
+        return np.maximum(density / density.max(), _LEAST_DENSITY), margins
 
     def _cover(self, diffusion: Array) -> Array | None:
         """What is uneven within the zones."""
@@ -68,8 +106,7 @@ class Zones:
 
     def _away_from_borders(self, diffusion: Array) -> Array:
         """Steps that begin at a border count less, since blur and faces both smear it."""
-        spread = self._spread(diffusion, self.density)
-        inside = self.areas / self.areas.sum(axis=1, keepdims=True)
+        spread, inside = self._spread(diffusion, self.density), self.inside
         leaving = (1 - spread.smoothed(inside)) * (inside > 0)
         core = (1 - leaving / leaving.max(axis=0).clip(1e-3)) ** 2 * (inside == 1)
         return self.shares * self.origins.mean(spread.masses, core + 1e-3 * inside)

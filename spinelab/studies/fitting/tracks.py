@@ -15,7 +15,12 @@ from spinelab.studies.fitting.track_doubts import motion_doubts
 from spinelab.studies.fitting.track_moments import Estimate, on_a_plane
 from spinelab.studies.fitting.track_places import stage_for
 from spinelab.studies.fitting.track_regions import border_doubts, masks_of, zones_for
-from spinelab.studies.fitting.track_shape_doubts import facet_doubts, sheet_doubts, surface_doubts
+from spinelab.studies.fitting.track_shape_doubts import (
+    facet_doubts,
+    hidden_doubts,
+    sheet_doubts,
+    surface_doubts,
+)
 from spinelab.studies.fitting.track_steps import Steps, effective_count, steps_of
 from spinelab.studies.fitting.track_surface import Placed, on_a_surface
 from spinelab.studies.microscope import View, image_axes
@@ -92,6 +97,7 @@ def fit_tracks(
             best = zones.fitted(known)
             fits |= {name: (best, zone) for zone, name in enumerate(names)}
             doubts |= border_doubts(names, zones, best) | sheet_doubts(zones.evenly, best)
+            doubts |= hidden_doubts(names, zones.leverage(best.diffusion))
         else:
             doubts |= sheet_doubts(placed.evenly, best)
     doubts |= motion_doubts(steps, best, placed) | _weak(fits, best)
