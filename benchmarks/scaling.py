@@ -121,7 +121,7 @@ def growth():
         "12×; 2×; 2×",
         memory <= 12 and max(hop, each) <= 2,
     )
-    usual, larger = (measured(measure_proteins, count) for count in (200_000, 2_000_000))
+    usual, larger = (measured(measure_proteins, count) for count in (100_000, 1_000_000))
     memory, each = (larger[key] / usual[key] for key in ("growth", "protein"))
     row(
         "Ten times the proteins",

@@ -23,6 +23,7 @@ class Register(NamedTuple):
     """Who is on which face, in lists by species, and since when."""
 
     first: Array  # (species, faces): a slot, or −1
+    counts: Array  # (species, faces)
     links: Array  # (slots, 2): the one before and the one after
     since: Array
     turns: Array  # by slot: the number of the reaction that filled it
@@ -34,8 +35,9 @@ class Register(NamedTuple):
 
 def new_register(species: int, faces: int, slots: int) -> Register:
     by_slot = np.zeros(slots), np.zeros(slots, np.int64), np.empty(slots, np.int64), np.empty(slots)
-    lists = np.full((species, faces), -1, np.int32), np.empty((slots, 2), np.int32)
-    return Register(*lists, *by_slot, np.arange(slots), np.zeros(3, np.int64))
+    by_face = np.full((species, faces), -1, np.int32), np.zeros((species, faces), np.int32)
+    links = np.empty((slots, 2), np.int32)
+    return Register(*by_face, links, *by_slot, np.arange(slots), np.zeros(3, np.int64))
 
 
 class Stage(NamedTuple):
@@ -110,7 +112,7 @@ def _plan(stage: Stage, slots: Array, now: float, turn: int) -> int:
     crowd, roles, near, ledger, register, agenda, duration = stage
     for done in range(len(slots)):
         slot = slots[done]
-        species, face, left = crowd.species[slot], np.int64(crowd.faces[slot]), duration - now
+        species, face = crowd.species[slot], np.int64(crowd.faces[slot])
         register.progress[_WORK] += 100
         for channel in range(len(roles.rates)):
             anchors, partners = roles.reactants[channel, 0], roles.reactants[channel, 1]
@@ -122,25 +124,7 @@ def _plan(stage: Stage, slots: Array, now: float, turn: int) -> int:
                         agenda, crowd.tally, duration, now + wait, (channel, slot, partners, turn)
                     )
                 else:
-                    count = _find(register, near, view, face, partners, slot)
-                    # One exponential is spent on the pairs in turn, and drawn anew once one fires.
-                    scale, budget = (
-                        roles.rates[channel] / room(near, view, face),
-                        _exponential(crowd),
-                    )
-                    for n in range(count):
-                        rate = scale * register.shares[n]
-                        if budget < rate * left:
-                            _note(
-                                agenda,
-                                crowd.tally,
-                                duration,
-                                now + budget / rate,
-                                (channel, slot, register.nearby[n], turn),
-                            )
-                            budget = _exponential(crowd)
-                        else:
-                            budget -= rate * left
+                    _court(stage, channel, slot, now, turn)
             for n in range(
                 _find(register, near, view, face, anchors, slot)
                 if turn and partners == species
@@ -163,11 +147,43 @@ def _plan(stage: Stage, slots: Array, now: float, turn: int) -> int:
 
 
 @inlined
+def _court(stage: Stage, channel: int, anchor: int, now: float, turn: int) -> None:
+    """The clocks of an anchor's pairs.
+
+    One exponential is spent on them in turn, and drawn anew once one fires. A face on which none
+    does is paid for at once, so a crowd costs little more than a few.
+    """
+    crowd, roles, near, _, register, agenda, duration = stage
+    view, partners = roles.meets[channel], roles.reactants[channel, 1]
+    face, left = np.int64(crowd.faces[anchor]), duration - now
+    scale, budget = roles.rates[channel] / room(near, view, face), _exponential(crowd)
+    reach, counts = row(near, view, face), register.counts[partners]
+    itself = face if partners == crowd.species[anchor] else -1
+    register.progress[_WORK] += len(reach)
+    for k in reach:
+        other, rate = near.columns[np.uint64(k)], scale * near.shares[np.uint64(k)]
+        cost = rate * left * (counts[other] - (other == itself))
+        if not budget < cost:
+            budget -= cost
+            continue
+        register.progress[_WORK] += 5 * counts[other]
+        partner = np.int64(register.first[partners, other])
+        while partner >= 0:
+            if partner != anchor and budget < rate * left:
+                item = channel, anchor, partner, turn
+                _note(agenda, crowd.tally, duration, now + budget / rate, item)
+                budget = _exponential(crowd)
+            elif partner != anchor:
+                budget -= rate * left
+            partner = np.int64(register.links[partner, 1])
+
+
+@inlined
 def _find(
     register: Register, near: Vicinity, view: int, face: int, species: int, other_than: int
 ) -> int:
     """List a species' particles within reach, and say how many there are."""
-    first, links, _, _, nearby, shares, _, progress = register
+    first, _, links, _, _, nearby, shares, _, progress = register
     count, reach = 0, row(near, view, face)
     for k in reach:
         slot = first[species, near.columns[k]]
@@ -208,6 +224,7 @@ def _is_stale(stage: Stage, slot: int, planned: int) -> bool:
 @inner
 def _enter(register: Register, species: int, face: int, slot: int) -> None:
     after = register.first[species, face]
+    register.counts[species, face] += 1
     register.links[slot, 0], register.links[slot, 1], register.first[species, face] = (
         -1,
         after,
@@ -221,6 +238,7 @@ def _enter(register: Register, species: int, face: int, slot: int) -> None:
 def _leave(stage: Stage, species: int, face: int, slot: int, now: float) -> None:
     register, roles = stage.register, stage.roles
     before, after = register.links[slot, 0], register.links[slot, 1]
+    register.counts[species, face] -= 1
     if before >= 0:
         register.links[before, 1] = after
     else:
