@@ -72,11 +72,11 @@ def test_reactions_by_rate_go_on_exactly_where_they_paused(monkeypatch):
         calls.append(usual(stage, births))
         return calls[-1]
 
-    state = history_of(sl.Simulation(crowd(20_000, rate=0.01), 1)).state
+    state = history_of(sl.Simulation(crowd(200_000, rate=0.001), 1)).state
     react = reactions.Reactions(state.system, list(state.system.channels))
     monkeypatch.setattr(by_rate, "run", run)
     after, _ = react.over(0.02, state.particles, {}, np.uint64(1))
-    expected = 20_000 / (1 + 0.01 * 0.02 * 20_000 / BALL.area)
+    expected = 200_000 / (1 + 0.001 * 0.02 * 200_000 / BALL.area)
     assert not calls[0] and (after.species == 0).sum() == pytest.approx(expected, rel=0.02)
 
 
