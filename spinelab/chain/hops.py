@@ -10,7 +10,6 @@ from spinelab.chain.alias import alias_table
 from spinelab.chain.spectrum import fastest_fading
 from spinelab.chain.tiles import Tiles, tiled
 from spinelab.compute import NONE, Array, borrowing, in_parallel, unsigned
-from spinelab.geometry.halving import halving_order
 from spinelab.geometry.mesh import Mesh
 
 
@@ -44,7 +43,7 @@ class Hops:
     ) -> None:
         moving = flows.data * (flows.indices != row_numbers(flows))
         # Not the mesh itself: it keeps its hops, and the two would wait for Python's collector.
-        self.areas, self.centroids = mesh.areas, mesh.centroids
+        self.areas, self._order = mesh.areas, mesh.find_order
         self.flows = with_values(flows, moving)
         self.energy, self.target, self.leak, self.exits = energy, target, leak, exits
         self.leaving = row_sums(self.flows) + (leak if len(leak) else 0)
@@ -72,17 +71,13 @@ class Hops:
 
     @cached_property
     def outward(self) -> Tiles:
-        return self._tiled(self.flows)
+        return tiled(self.flows, self._order(), self._order())
 
     @cached_property
     def inward(self) -> Tiles:
         if not len(self.energy):
             return self.outward
-        return self._tiled(self.flows.T.tocsr())
-
-    def _tiled(self, flows: sparse.csr_array) -> Tiles:
-        order = halving_order(self.centroids)
-        return tiled(flows, order, order)
+        return tiled(self.flows.T.tocsr(), self._order(), self._order())
 
 
 def row_numbers(matrix: sparse.csr_array) -> Array:

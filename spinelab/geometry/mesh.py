@@ -1,7 +1,7 @@
 """A surface's triangles without its regions, and everything that is computed from them."""
 
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +24,8 @@ class Mesh:
         self.centroids: Array = vertices.take(faces.T, axis=0).mean(axis=0)
         for array in (self.vertices, self.faces, self.areas, self.centroids):
             array.flags.writeable = False
+        # What the mesh keeps can hold on to this without holding on to the mesh.
+        self.find_order = cache(partial(halving_order, self.centroids))
         self._kept: dict[str, tuple[Hashable, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -70,10 +72,10 @@ class Mesh:
     def longest_sides(self) -> Array:
         return np.maximum.reduce(list(topology.side_lengths(self.vertices, self.faces).T))
 
-    @cached_property
+    @property
     def order(self) -> Array:
         """The faces, so that neighbours in the list are neighbours in space."""
-        return halving_order(self.centroids)
+        return self.find_order()
 
     @cached_property
     def adjacency(self) -> sparse.csr_array:

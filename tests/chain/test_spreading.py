@@ -50,7 +50,7 @@ def test_noise_spreads_as_the_exponential_says(count):
 def test_fields_spread_together_as_they_do_alone():
     hops, generator = hops_and_generator("sphere", "free")
     noise, source = np.random.default_rng(1).random((2, len(generator)))
-    cap = 0.3 + (hops.centroids[:, 2] > 0)
+    cap = 0.3 + (SURFACES["sphere"]().centroids[:, 2] > 0)
     tasks = [Task(cap, 1e-5), Task(noise, 0.01, source), Task(0 * cap, 1.0), Task(cap, 0.1)]
     spreader = Spreader(hops)
     for some in (tasks, tasks[1:]):
